@@ -1,0 +1,1 @@
+"""Cyclic training of jammed packings, and the memory that it leaves."""

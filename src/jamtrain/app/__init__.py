@@ -1,0 +1,1 @@
+"""The command line: Hydra config, tasks, sweeps and progress."""

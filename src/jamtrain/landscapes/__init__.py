@@ -1,0 +1,1 @@
+"""Functions with kinks, behind the one interface that training and readout use."""

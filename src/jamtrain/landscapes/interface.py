@@ -1,0 +1,76 @@
+"""The one interface that training, readout and the search for discontinuities are written against."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from jamtrain.arrays import Floats, Ints
+from jamtrain.mechanics.solid import Health
+
+__all__ = ["Health", "Landscape", "Point", "Sample", "Tracker", "branch_changes"]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A place on a landscape: all that is needed to go on from there.
+
+    Attributes:
+        theta: the parameters, as one flat vector.
+        state: what else the value depends on. For a packing the positions, and otherwise empty.
+        environment: an outside condition that a leg may set. For a packing the nominal packing fraction.
+    """
+
+    theta: Floats
+    state: Floats = field(default_factory=lambda: np.empty(0))
+    environment: float | None = None
+
+
+class Sample(NamedTuple):
+    """F and its gradient at one theta. The arrays may be overwritten by the next evaluation."""
+
+    health: Health
+    value: float
+    gradient: Floats
+    changes: int  # the kinks crossed since the evaluation before; 0 on the first
+    penalty: float  # the sum of a c step(c) over the constraints
+    penalty_gradient: Floats
+
+
+class Tracker(Protocol):
+    """Follows one observable as theta moves, carrying the state along. One thread uses it at a time."""
+
+    def evaluate(self, theta: Floats) -> Sample: ...
+
+    def point(self) -> Point:
+        """The place of the last evaluation."""
+
+    def branch(self) -> Ints:
+        """Sorted labels of the kinks whose active side it is on: for a packing, its contacts."""
+
+
+class Landscape(Protocol):
+    """A function F(theta), or several, that may have kinks. It is immutable and shared between threads."""
+
+    @property
+    def start(self) -> Point: ...
+
+    @property
+    def default_observable(self) -> str: ...
+
+    def unit(self, observable: str) -> float:
+        """The natural size of F. The loss is ((F - target) / unit)^2. Refuses an unknown name."""
+
+    def follow(self, point: Point, observable: str, environment: float | None = None) -> Tracker:
+        """A tracker that starts from `point`, in a new environment if one is given.
+
+        What it then returns depends only on these arguments and the thetas that it is given, which is
+        what lets a resumed run repeat an uninterrupted one to the last bit.
+        """
+
+    def state_distance(self, first: Point, second: Point) -> float:
+        """The paper's Delta R between two points; NaN where there is no state."""
+
+
+def branch_changes(first: Ints, second: Ints) -> int:
+    return len(np.setxor1d(first, second, assume_unique=True))

@@ -1,0 +1,108 @@
+"""Pair potentials. A pair's energy is its stiffness k times `energy(r, sigma)`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+from jamtrain.errors import InputError, require_positive
+
+
+class Potential(Protocol):
+    """A function of the distance r and the pair's mean diameter sigma."""
+
+    @property
+    def cutoff(self) -> float:
+        """The energy is zero from r = cutoff * sigma on. At 1 the potential only repels."""
+
+    def energy(self, r: Any, sigma: Any) -> Any:
+        """The energy at k = 1, elementwise and traceable by JAX."""
+
+    def reduced(self, length: float) -> tuple["Potential", float]:
+        """The same potential for distances given in units of `length`, and its unit of energy."""
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """(1 - r/sigma)^alpha / alpha, or (sigma - r)^alpha / alpha where it is not normalised.
+
+    The exponent alpha is 2.5 for Hertzian spheres and 2 for harmonic ones.
+    """
+
+    exponent: float = 2.5
+    normalised: bool = True
+
+    def __post_init__(self) -> None:
+        require_positive("potential.exponent", self.exponent)
+        if self.exponent <= 1:
+            raise InputError(
+                f"potential.exponent={self.exponent} must be above 1, or the force jumps at contact"
+            )
+
+    @property
+    def cutoff(self) -> float:
+        return 1.0
+
+    def energy(self, r: Any, sigma: Any) -> Any:
+        from jamtrain.float64_jax import jnp
+
+        touching = r < sigma
+        # The inner `where` keeps derivatives of the power finite for pairs that are apart.
+        overlap = jnp.where(touching, 1 - r / sigma if self.normalised else sigma - r, 1.0)
+        return jnp.where(touching, overlap**self.exponent / self.exponent, 0.0)
+
+    def reduced(self, length: float) -> tuple[Potential, float]:
+        return self, 1.0 if self.normalised else length**self.exponent
+
+
+@dataclass(frozen=True)
+class Morse:
+    """(e^2 - 2e) S / (2 a^2) with e = exp(-a (r/sigma - 1)): a well as stiff as a harmonic contact.
+
+    `steepness` is a. The switch S falls from 1 at r = sigma to 0 at the cutoff with three continuous
+    derivatives, so the gradient of the moduli has no kinks.
+    """
+
+    steepness: float = 6.0
+    cutoff: float = 1.5
+
+    def __post_init__(self) -> None:
+        require_positive("potential.steepness", self.steepness)
+        require_positive("potential.cutoff", self.cutoff)
+        if self.cutoff <= 1:
+            raise InputError(f"potential.cutoff={self.cutoff} must be above 1, where the well lies")
+
+    def energy(self, r: Any, sigma: Any) -> Any:
+        from jamtrain.float64_jax import jnp
+
+        e = jnp.exp(-self.steepness * (r / sigma - 1))
+        t = jnp.clip((r / sigma - 1) / (self.cutoff - 1), 0.0, 1.0)
+        switch = 1 - t**4 * (35 - 84 * t + 70 * t**2 - 20 * t**3)
+        return (e**2 - 2 * e) * switch / (2 * self.steepness**2)
+
+    def reduced(self, length: float) -> tuple[Potential, float]:
+        return self, 1.0
+
+
+@dataclass(frozen=True)
+class CustomPotential:
+    """Your own `function(r, sigma)`, written in JAX, for the reference engine.
+
+    It gets distances in the packing's own units, and must vanish at r = cutoff * sigma.
+    """
+
+    function: Callable[[Any, Any], Any]
+    cutoff: float = 1.0
+    _length: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive("potential.cutoff", self.cutoff)
+
+    def energy(self, r: Any, sigma: Any) -> Any:
+        from jamtrain.float64_jax import jnp
+
+        within = r < self.cutoff * sigma
+        safe_r = jnp.where(within, r, 0.5 * self.cutoff * sigma)
+        return jnp.where(within, self.function(safe_r * self._length, sigma * self._length), 0.0)
+
+    def reduced(self, length: float) -> tuple[Potential, float]:
+        return replace(self, _length=self._length * length), 1.0

@@ -1,0 +1,1 @@
+"""Gradient training: optimisers, one leg, and the cycle."""

@@ -1,0 +1,100 @@
+"""The steps of a leg. This one loop serves every landscape and optimiser.
+
+It keeps to the part of Python that numba compiles, so that `compiled_descent` can run it unchanged.
+"""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from jamtrain.arrays import Floats, Ints
+from jamtrain.landscapes.interface import Health, Tracker
+from jamtrain.training.optimizers import Stepper
+
+
+class Outcome(IntEnum):
+    RUNNING = 0
+    CONVERGED = 1
+    OUT_OF_STEPS = 2
+    ZERO_GRADIENT = 3
+    UNHEALTHY = 4
+
+
+class Goal(NamedTuple):
+    target: float
+    unit: float
+    tolerance: float
+    landing: bool
+    meta_learning_rate: float
+
+
+class Trace(NamedTuple):
+    """Filled in place: entry n is the state after n steps, and the length sets the most steps allowed."""
+
+    losses: Floats
+    changes: Ints
+
+
+class Descent(NamedTuple):
+    """Where a leg has got to. `theta` and `step`, the last change of theta, are updated in place."""
+
+    theta: Floats
+    step: Floats
+    rate: float
+    n_steps: int = 0
+    eta_mean: float = 0.0
+    eta_mean_square: float = 0.0
+    value: float = math.nan
+    gradient_norm: float = math.nan
+    outcome: Outcome = Outcome.RUNNING
+    health: Health = Health.OK
+
+
+def descend(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace, at: Descent, pause: int) -> Descent:
+    """Go down loss = ((F - target) / unit)^2 + penalty until the leg ends or reaches step `pause`."""
+    theta, step, rate, n, mean, mean_square, value, norm, outcome, health = at
+    while outcome == Outcome.RUNNING and n < pause:
+        sample = tracker.evaluate(theta)
+        health = sample.health
+        if health != Health.OK and health != Health.RELAXING:
+            outcome = Outcome.UNHEALTHY
+            break
+        value, norm = sample.value, math.sqrt((sample.gradient * sample.gradient).sum()) / goal.unit
+        error = (value - goal.target) / goal.unit
+        loss = error * error + sample.penalty
+        trace.losses[n], trace.changes[n] = loss, sample.changes
+        gradient = (2 * error / goal.unit) * sample.gradient + sample.penalty_gradient
+        if not math.isfinite(loss + norm):
+            outcome, health = Outcome.UNHEALTHY, Health.NOT_FINITE
+        elif loss < goal.tolerance and health == Health.OK:
+            outcome = Outcome.CONVERGED
+        elif n + 1 == len(trace.losses):
+            outcome = Outcome.OUT_OF_STEPS
+        elif health == Health.OK and not np.any(gradient):
+            outcome = Outcome.ZERO_GRADIENT
+        else:
+            if goal.meta_learning_rate > 0 and n > 0:
+                slope = (gradient * step).sum() * (1 - rate)
+                rate, mean, mean_square = learn_rate(
+                    rate, slope, mean, mean_square, n, goal.meta_learning_rate
+                )
+            step[:] = stepper.step(theta, loss, gradient, rate)
+            predicted = (sample.gradient * step).sum() / goal.unit
+            if goal.landing and sample.penalty == 0 and abs(predicted) > abs(error):
+                step *= abs(error / predicted)
+            theta += step
+            n += 1
+    return Descent(theta, step, rate, n, mean, mean_square, value, norm, outcome, health)
+
+
+def learn_rate(
+    rate: float, slope: float, mean: float, mean_square: float, count: int, meta_rate: float
+) -> tuple[float, float, float]:
+    """One Adam step of eta = logit(rate), given slope = d(loss)/d(eta) through the last step."""
+    mean = 0.9 * mean + 0.1 * slope
+    mean_square = 0.999 * mean_square + 0.001 * slope * slope
+    change = -meta_rate * mean / (1 - 0.9**count) / (math.sqrt(mean_square / (1 - 0.999**count)) + 1e-8)
+    odds = rate / (1 - rate) * math.exp(change)
+    return odds / (1 + odds), mean, mean_square

@@ -1,0 +1,83 @@
+"""The record of a training. It is also its checkpoint: the next cycle depends on nothing else."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jamtrain.arrays import Floats
+from jamtrain.landscapes.interface import Point
+from jamtrain.training.leg import LegResult
+from jamtrain.training.optimizers import Optimizer
+from jamtrain.training.protocol import CycleProtocol, Range, cycle_legs
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """One cycle. Cycle 0 is the first training, to the upper end of the range.
+
+    Attributes:
+        rate: the learning rate that it started with.
+        kicked: whether the parameters were given a random kick before it.
+        dtheta: the root mean square change of the parameters since the end of the cycle before.
+    """
+
+    index: int
+    legs: tuple[LegResult, ...]
+    rate: float
+    kicked: bool
+    dtheta: float
+    seconds: float
+
+    @property
+    def end(self) -> Point:
+        return self.legs[-1].end
+
+    @property
+    def converged(self) -> bool:
+        return all(leg.converged for leg in self.legs)
+
+    @property
+    def n_steps(self) -> int:
+        return sum(leg.n_steps for leg in self.legs)
+
+    @property
+    def ncc_cum(self) -> int:
+        return sum(leg.ncc_cum for leg in self.legs)
+
+    def without_traces(self) -> "Cycle":
+        return replace(self, legs=tuple(leg.without_trace() for leg in self.legs))
+
+
+class Verdict(NamedTuple):
+    """`status` is `absorbed`, `not_absorbed`, `stalled` or `unjammed`. `reason` says why, and what to try."""
+
+    status: str
+    reason: str
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A finished cyclic training. Step-by-step traces are kept for cycles 0 and 1 and the last one."""
+
+    ranges: tuple[Range, ...]
+    optimizer: Optimizer
+    protocol: CycleProtocol
+    cycles: tuple[Cycle, ...]
+    verdict: Verdict
+
+    @property
+    def last_whole_cycle(self) -> Cycle | None:
+        """The last cycle in which the landscape did not give out."""
+        return next((each for each in reversed(self.cycles) if not each.legs[-1].gave_out), None)
+
+    def ends(self, cycle: Cycle, feature: int = 0) -> tuple[Point, Point]:
+        """The points at the lower and the upper end of one range in a whole cycle after cycle 0."""
+        blocks = cycle_legs(self.ranges)
+        last = sum(len(block) for block in blocks[: feature + 1]) - 1
+        return cycle.legs[last - len(self.ranges[feature].legs()) // 2].end, cycle.legs[last].end
+
+
+def root_mean_square(change: Floats) -> float:
+    return float(np.sqrt(np.mean(change**2)))

@@ -1,0 +1,145 @@
+"""One leg: train an observable to a target."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jamtrain.arrays import Floats, Ints
+from jamtrain.landscapes.interface import Health, Landscape, Point, branch_changes
+from jamtrain.training.descent import Descent, Goal, Outcome, Trace, descend
+from jamtrain.training.optimizers import Optimizer
+from jamtrain.training.protocol import Leg
+
+# A leg comes up for air about this often, to report progress and to let signals through.
+PAUSE_SECONDS = 0.2
+
+OnStep = Callable[[int, float], None]
+
+_OUTCOMES = {
+    Outcome.CONVERGED: "converged",
+    Outcome.OUT_OF_STEPS: "not_converged",
+    Outcome.ZERO_GRADIENT: "zero_gradient",
+}
+_FAILURES = {
+    Health.UNJAMMED: "unjammed",
+    Health.UNCONVERGED: "unstable",
+    Health.OUT_OF_BOUNDS: "out_of_bounds",
+    Health.NOT_FINITE: "not_finite",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class LegResult:
+    """How a leg went.
+
+    Attributes:
+        status: `converged`, `not_converged` (out of steps) or `zero_gradient`; or, where the landscape
+            gave out, `unjammed`, `unstable`, `out_of_bounds` or `not_finite`.
+        end: where it ended. Where the landscape gave out, this is the leg's start.
+        last_theta: the last parameters tried, even if the landscape gave out there.
+        value, loss, gradient_norm: F, the loss and |grad F| / unit at the last sound step.
+        rate: the learning rate at the end, which differs from the start's only if it is meta-learned.
+        ncc_net, ncc_cum: the kinks (contacts) that differ between start and end, and all that changed.
+        losses, changes: the loss and the number of contact changes after 0, 1, ... steps.
+    """
+
+    leg: Leg
+    status: str
+    end: Point
+    last_theta: Floats
+    n_steps: int
+    value: float
+    loss: float
+    gradient_norm: float
+    rate: float
+    ncc_net: int
+    ncc_cum: int
+    losses: Floats
+    changes: Ints
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    @property
+    def gave_out(self) -> bool:
+        return self.status in _FAILURES.values()
+
+    def without_trace(self) -> "LegResult":
+        return replace(self, losses=np.empty(0), changes=np.empty(0, np.int64))
+
+
+def run_leg(
+    landscape: Landscape,
+    start: Point,
+    leg: Leg,
+    optimizer: Optimizer,
+    *,
+    rate: float,
+    max_steps: int,
+    tolerance: float,
+    on_step: OnStep | None = None,
+) -> LegResult:
+    """Train from `start`. `on_step(n_steps, loss)` is called a few times a second, and at the end."""
+    leg = leg._replace(observable=leg.observable or landscape.default_observable)
+    unit = landscape.unit(leg.observable)
+    goal = Goal(float(leg.target), unit, tolerance, optimizer.landing, float(optimizer.meta_learning_rate))
+    tracker = landscape.follow(start, leg.observable, leg.environment)
+    stepper = optimizer.stepper(start.theta)
+    trace = Trace(np.full(max_steps + 1, np.nan), np.zeros(max_steps + 1, np.int64))
+
+    at = descend(tracker, stepper, goal, trace, Descent(start.theta.copy(), 0 * start.theta, float(rate)), 1)
+    first_branch, stride = tracker.branch(), 8
+    while at.outcome == Outcome.RUNNING:
+        began = time.perf_counter()
+        at = descend(tracker, stepper, goal, trace, at, at.n_steps + stride)
+        stride = max(1, int(stride * min(64, PAUSE_SECONDS / (time.perf_counter() - began + 1e-9))))
+        if on_step and at.outcome == Outcome.RUNNING:
+            on_step(at.n_steps, float(trace.losses[at.n_steps - 1]))
+
+    gave_out = at.outcome == Outcome.UNHEALTHY
+    sound = at.n_steps + (not gave_out)
+    loss = float(trace.losses[sound - 1]) if sound else np.nan
+    if on_step:
+        on_step(at.n_steps, loss)
+    return LegResult(
+        leg=leg,
+        status=_FAILURES[at.health] if gave_out else _OUTCOMES[at.outcome],
+        end=start if gave_out else tracker.point(),
+        last_theta=at.theta,
+        n_steps=at.n_steps,
+        value=float(at.value),
+        loss=loss,
+        gradient_norm=at.gradient_norm,
+        rate=float(at.rate),
+        ncc_net=0 if gave_out else branch_changes(first_branch, tracker.branch()),
+        ncc_cum=int(trace.changes[:sound].sum()),
+        losses=trace.losses[:sound].copy(),
+        changes=trace.changes[:sound].copy(),
+    )
+
+
+def train(
+    landscape: Landscape,
+    target: float,
+    observable: str | None = None,
+    *,
+    optimizer: Optimizer | None = None,
+    max_steps: int = 30_000,
+    tolerance: float = 1e-16,
+    on_step: OnStep | None = None,
+) -> LegResult:
+    """Train a landscape from its start to one target."""
+    optimizer = optimizer or Optimizer()
+    return run_leg(
+        landscape,
+        landscape.start,
+        Leg(observable or "", target),
+        optimizer,
+        rate=optimizer.learning_rate,
+        max_steps=max_steps,
+        tolerance=tolerance,
+        on_step=on_step,
+    )

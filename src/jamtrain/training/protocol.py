@@ -1,0 +1,98 @@
+"""A protocol is data: the legs of a cycle, and the rules for repeating it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from jamtrain.errors import InputError, require_at_least, require_positive, unknown_choice
+
+# More legs than this in one direction is a slip of the step's exponent, not an experiment.
+MAX_LEGS = 1000
+
+
+class Leg(NamedTuple):
+    """Train `observable` to `target`, after setting the environment if one is given."""
+
+    observable: str
+    target: float
+    environment: float | None = None
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that a cycle visits: from `max` down to `min` and back, in equal steps of at most `step`.
+
+    They are targets for `observable`, by default the landscape's own. If `hold` is given the target stays
+    at that value, and they are values of the environment instead.
+    """
+
+    min: float = 0.0
+    max: float = 0.5
+    step: float = 0.1
+    observable: str | None = None
+    hold: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("min", "max", "hold"):
+            if not math.isfinite(getattr(self, name) or 0.0):
+                raise InputError(f"range.{name}={getattr(self, name)} must be a finite number")
+        if self.min >= self.max:
+            raise InputError(f"range.min={self.min} must be below range.max={self.max}")
+        require_positive("range.step", self.step)
+        if self.width / self.step > MAX_LEGS:
+            raise InputError(
+                f"range.step={self.step} makes over {MAX_LEGS} legs; use at least {self.width / MAX_LEGS:g}"
+            )
+
+    @property
+    def width(self) -> float:
+        return self.max - self.min
+
+    def leg(self, value: float) -> Leg:
+        observable = self.observable or ""
+        return Leg(observable, value) if self.hold is None else Leg(observable, self.hold, value)
+
+    def legs(self) -> list[Leg]:
+        """One cycle, from the first step below `max` until it is back at `max`."""
+        n = max(1, math.ceil(self.width / self.step - 1e-9))
+        inner = [float(f"{self.max - self.width * k / n:.14g}") for k in range(1, n)]
+        return [self.leg(value) for value in (*inner, self.min, *reversed(inner), self.max)]
+
+
+def cycle_legs(ranges: Sequence[Range]) -> list[list[Leg]]:
+    """The legs of one cycle, range by range. With several ranges, each first goes to its own `max`."""
+    return [[each.leg(each.max)] * (len(ranges) > 1) + each.legs() for each in ranges]
+
+
+RULES = ("anneal", "paper")
+
+
+@dataclass(frozen=True)
+class CycleProtocol:
+    """When a leg ends, how the rate changes between cycles, and when cycling ends.
+
+    Attributes:
+        rule: `anneal` lowers the rate after each cycle that meets its targets. `paper` keeps the
+            meta-learned rate until a cycle is smooth, and then runs one refinement cycle.
+        max_cycles: cycles after the first training.
+        max_steps: steps in a leg.
+        max_first_steps: steps in the first training.
+        tolerance: a leg has met its target below this loss.
+        absorbed_below: a cycle has returned to its start if its `dtheta` is below this many final rates.
+    """
+
+    rule: str = "anneal"
+    max_cycles: int = 200
+    max_steps: int = 10_000
+    max_first_steps: int = 30_000
+    tolerance: float = 1e-16
+    absorbed_below: float = 10.0
+
+    def __post_init__(self) -> None:
+        if self.rule not in RULES:
+            raise unknown_choice("protocol.rule", self.rule, RULES)
+        for name in ("max_cycles", "max_steps", "max_first_steps"):
+            require_at_least(f"protocol.{name}", getattr(self, name), 1)
+        for name in ("tolerance", "absorbed_below"):
+            require_positive(f"protocol.{name}", getattr(self, name))
