@@ -1,0 +1,237 @@
+"""What a run folder holds, and how to read and write it. docs/run-folder.md describes every field.
+
+config.json     the resolved settings, written when the run starts
+result.json     the outcome, written last: a run without it has not ended
+cycles.csv      a row a cycle, rewritten as the run goes
+readout.csv     a row a reading, written when the readout is whole
+figures/        PNG files
+checkpoints/    see `checkpoints`
+"""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jamtrain.errors import JamtrainError
+from jamtrain.records.atomic import StorageError, cannot_write, write_text
+from jamtrain.records.codec import FORMAT_VERSION, field_names, require_known_version
+from jamtrain.training.history import Cycle
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CONFIG, RESULT, CYCLES, READOUT, FIGURES = (
+    "config.json",
+    "result.json",
+    "cycles.csv",
+    "readout.csv",
+    "figures",
+)
+LOG, LOCK = "run.log", ".lock"
+
+# The states of a run that has no result.json.
+PENDING, RUNNING, INTERRUPTED = "pending", "running", "interrupted"
+FAILED = "failed"
+
+# Asking whether a folder is in use holds its lock for an instant, which a writer must outwait.
+LOCK_PATIENCE_SECONDS = 1.0
+
+_RECORDED_PACKAGES = ("jamtrain", "numpy", "numba", "jax", "jax-md", "optax")
+
+
+class FolderInUseError(JamtrainError):
+    """Another process is writing this folder."""
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    """The contents of config.json.
+
+    Attributes:
+        settings: every setting, resolved and nested: `settings["range"]["min"]`.
+        choices: the option taken from each config group: `choices["task"]` is `cycle`.
+        varied: what sets this job apart in its sweep, such as `{"range": "narrow", "seed": 3}`.
+        inputs: the SHA-256 of each input file, by the setting that names it.
+    """
+
+    settings: dict[str, Any]
+    choices: dict[str, str] = field(default_factory=dict)
+    varied: dict[str, Any] = field(default_factory=dict)
+    inputs: dict[str, str] = field(default_factory=dict)
+
+
+def is_run_folder(folder: Path) -> bool:
+    return Path(folder, CONFIG).is_file()
+
+
+def read_config(folder: Path) -> RunConfig:
+    stored = read_json(Path(folder, CONFIG))
+    if "settings" not in stored:
+        raise StorageError(f"{Path(folder, CONFIG)} holds no settings")
+    return RunConfig(**{name: stored[name] for name in field_names(RunConfig) if name in stored})
+
+
+def write_config(folder: Path, config: RunConfig) -> None:
+    write_json(folder / CONFIG, asdict(config) | {"versions": versions()})
+
+
+def read_result(folder: Path) -> dict[str, Any]:
+    """result.json, which always has `status` and `reason`.
+
+    A run that has not ended gives just those two, with the status `pending`, `running` or `interrupted`.
+    """
+    if Path(folder, RESULT).exists():
+        try:
+            return read_json(Path(folder, RESULT))
+        except StorageError as error:
+            return {"status": FAILED, "reason": f"{error}; the same command writes it again"}
+    if not is_run_folder(folder):
+        return {"status": PENDING, "reason": "it has not started"}
+    if in_use(folder):
+        return {"status": RUNNING, "reason": "it has not ended"}
+    return {"status": INTERRUPTED, "reason": "it was stopped; the same command resumes it"}
+
+
+def is_finished(status: str) -> bool:
+    """Whether a status is a scientific outcome, which running the job again would only repeat."""
+    return status not in (PENDING, RUNNING, INTERRUPTED, FAILED)
+
+
+def write_result(folder: Path, result: Mapping[str, Any]) -> None:
+    write_json(folder / RESULT, {**result, "versions": versions()})
+
+
+def read_cycles(folder: Path) -> "pd.DataFrame | None":
+    return _read_table(Path(folder, CYCLES))
+
+
+def read_readout(folder: Path) -> "pd.DataFrame | None":
+    return _read_table(Path(folder, READOUT))
+
+
+def figure_paths(folder: Path) -> list[Path]:
+    return sorted(Path(folder, FIGURES).glob("[!.]*.png"))
+
+
+def cycle_row(cycle: Cycle) -> dict[str, Any]:
+    """A cycle's row of cycles.csv: its objectives, then each of its own fields that is a number or a word."""
+    own = {name: getattr(cycle, name) for name in field_names(Cycle) if name != "index"}
+    return {
+        "cycle": cycle.index,
+        "n_steps": cycle.n_steps,
+        "seconds": cycle.seconds,
+        "dtheta": cycle.dtheta,
+        "worst_loss": np.fmax.reduce([leg.loss for leg in cycle.legs]),
+        "gradient_norm": np.fmax.reduce([leg.gradient_norm for leg in cycle.legs]),
+        "ncc_cum": cycle.ncc_cum,
+        "legs_converged": sum(leg.converged for leg in cycle.legs),
+        **{name: value for name, value in own.items() if np.isscalar(value)},
+    }
+
+
+def write_table(path: Path, columns: Iterable[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """A CSV file at full precision, with an empty cell for NaN and 0 or 1 for a truth value."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
+    writer.writeheader()
+    for row in map(_plain, rows):
+        writer.writerow({name: int(cell) if isinstance(cell, bool) else cell for name, cell in row.items()})
+    write_text(path, text.getvalue())
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Be the one writer of a folder. The system frees the lock when the process ends, however it ends."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / LOCK, timeout=LOCK_PATIENCE_SECONDS)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise FolderInUseError(
+            f"another process is writing {folder}; wait for it to end, or choose another folder"
+        ) from None
+    except OSError as error:
+        raise cannot_write(folder, error) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def in_use(folder: Path) -> bool:
+    """Whether a process holds the folder's lock. This writes nothing."""
+    import fcntl
+
+    with suppress(OSError), Path(folder, LOCK).open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
+
+
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in _RECORDED_PACKAGES} | {"python": python_version()}
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings by their dotted names: `{"range.min": 0.0, ...}`."""
+    flat: dict[str, Any] = {}
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{name}.")
+        else:
+            flat[f"{prefix}{name}"] = value
+    return flat
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        stored = json.loads(path.read_bytes())
+        require_known_version(path, stored["format_version"])
+    except OSError as error:
+        raise StorageError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, LookupError, TypeError) as error:
+        raise StorageError(f"{path} is damaged, or was not written by jamtrain") from error
+    return stored
+
+
+def write_json(path: Path, contents: Mapping[str, Any]) -> None:
+    """Strict JSON with a `format_version`, in which a number that is not finite is null."""
+    write_text(path, json.dumps(_plain({"format_version": FORMAT_VERSION, **contents}), indent=2) + "\n")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _read_table(path: Path) -> "pd.DataFrame | None":
+    import pandas as pd
+
+    try:
+        return pd.read_csv(path, float_precision="round_trip")
+    except FileNotFoundError:
+        return None
+    except ValueError as error:
+        raise StorageError(f"{path} is damaged: {error}") from error
