@@ -1,18 +1,22 @@
 """The look that all figures share. It is set on each figure, so a user's own matplotlib is left as it was."""
 
 import io
-import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
+
+from jamtrain.records.atomic import replacing
 
 DPI = 180
 SMALL_TEXT = 8.5
@@ -61,6 +65,56 @@ def note_empty(axes: Axes, reason: str) -> None:
     axes.tick_params(axis="y", which="both", left=False, right=False, labelleft=False)
 
 
+def log_axis(*row: Axes) -> None:
+    """Give panels one logarithmic y axis that fits what has been drawn, with a few labelled decades."""
+    least, most = min(axes.dataLim.minposy for axes in row), max(axes.dataLim.y1 for axes in row)
+    if not 0 < least <= most < np.inf:
+        for axes in row:
+            note_empty(axes, "no values above 0" if np.isfinite(most) else "no values")
+        return
+    low, high = np.log10([least, most])
+    middle, reach = (low + high) / 2, max(0.63 * (high - low), 1.0)
+    for axes in row:
+        axes.set_ylim(10 ** (middle - reach), 10 ** (middle + reach))
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(numticks=6))
+        axes.yaxis.set_minor_locator(NullLocator())
+
+
+def count_axis(*row: Axes) -> None:
+    """Give panels one y axis for counts: linear while they are small, and otherwise only up to 1."""
+    most = max(axes.dataLim.y1 for axes in row)
+    for axes in row:
+        if not np.isfinite(most):
+            note_empty(axes, "no values")
+        elif most <= 20:
+            axes.set_ylim(-0.08 * max(most, 1), 1.2 * max(most, 1))
+            axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        else:
+            axes.set_yscale("symlog", linthresh=1, linscale=0.6)
+            axes.set_ylim(-0.45, 1.3 * most**1.15)
+            decades = np.arange(0, np.log10(most) * 1.15, 1 if most < 1e4 else 2)
+            axes.yaxis.set_major_locator(FixedLocator([0, *10**decades]))
+            axes.yaxis.set_minor_locator(NullLocator())
+
+
+def legend_below(figure: Figure, keys: Mapping[str, Artist]) -> None:
+    """One key for the whole figure, in as many columns as fit."""
+    if keys:
+        column_inches = 0.45 + 0.058 * max(map(len, keys))
+        columns = max(1, min(len(keys), int(figure.get_figwidth() / column_inches)))
+        figure.legend(
+            list(keys.values()),
+            list(keys),
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=SMALL_TEXT,
+            columnspacing=1.2,
+            handlelength=1.8,
+        )
+
+
 def ordered_colors(count: int) -> list[str]:
     """Colours for things that come in an order, from dark to light."""
     return [to_hex(color) for color in colormaps["viridis"](np.linspace(0.0, 0.88, count))]
@@ -96,11 +150,6 @@ def png_bytes(figure: Figure, dpi: float = DPI) -> bytes:
 def save_figure(figure: Figure, path: str | Path) -> Path:
     """Write the figure in the format of the path's suffix. A reader never sees half a file."""
     path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        figure.savefig(partial, format=path.suffix[1:] or "png", dpi=DPI)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:] or "png", dpi=DPI)
     return path

@@ -1,0 +1,206 @@
+"""The paper's readout figure: a row for each measure, against the target."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from jamtrain.errors import InputError
+from jamtrain.figures import style
+from jamtrain.memory.assessment import assess
+from jamtrain.memory.edges import find_edges
+from jamtrain.training.history import Training
+from jamtrain.training.protocol import Range
+
+
+class Measure(NamedTuple):
+    """A column of the readout table. A count may be 0, so its axis is linear below 1."""
+
+    column: str
+    label: str
+    is_count: bool = False
+
+
+MEASURES = (
+    Measure("n_steps", r"$n_\mathrm{steps}$"),
+    Measure("theta_perp", r"$\theta_\perp$"),
+    Measure("dtheta_rp", r"$\Delta\theta_\mathrm{RP}$"),
+    Measure("dr_rp", r"$\Delta R_\mathrm{RP}$"),
+    Measure("ncc_net", r"$n_\mathrm{cc}^\mathrm{net}$", is_count=True),
+    Measure("ncc_cum", r"$n_\mathrm{cc}^\mathrm{cum}$", is_count=True),
+)
+
+MEMORY_IN_WORDS = {
+    "two_sided": "two-sided memory",
+    "lower_only": "lower end remembered",
+    "upper_only": "upper end remembered",
+    "none": "no memory",
+}
+
+_EDGE: dict[str, Any] = {"color": style.BLUE, "linewidth": 1.0, "linestyle": (0, (4, 2))}
+_INNER_EDGE: dict[str, Any] = {**_EDGE, "linestyle": ":"}
+_UNCONVERGED: dict[str, Any] = {"marker": "o", "markersize": 4, "markerfacecolor": "white", "linestyle": ""}
+_GAVE_OUT: dict[str, Any] = {"marker": "x", "markersize": 4, "linestyle": ""}
+_ZERO: dict[str, Any] = {"marker": "v", "markersize": 3.5, "linestyle": ""}
+_KEYS = {
+    "edge found": _EDGE,
+    "inner edge": _INNER_EDGE,
+    "target not reached": _UNCONVERGED,
+    "gave out (no value)": _GAVE_OUT,
+    "exactly 0": _ZERO,
+}
+
+
+class ReadoutColumn(NamedTuple):
+    """One feature's readout, with what is known of its training."""
+
+    rows: pd.DataFrame
+    trained: Range | None
+    title: str = ""
+
+
+def plot_readout(table: pd.DataFrame, training: Training | None = None) -> Figure:
+    """The measures against the target, with a curve for each cycle read and a column for each feature.
+
+    Dashed lines are the edges that the blind finder sees in the last curve. With `training`, the trained
+    range is shaded and the title gives the verdict. A landscape without a state has no row for `dr_rp`.
+    """
+    needed = ("cycle", "target", "status", *(measure.column for measure in MEASURES))
+    if missing := [name for name in needed if name not in table]:
+        raise InputError(f"the table has no column {', '.join(missing)}; pass what readout() returned")
+    table = table if "feature" in table else table.assign(feature=0)
+    features = range(len(training.ranges)) if training else sorted(set(table["feature"])) or [0]
+    columns = []
+    for feature in features:
+        rows = table[table["feature"] == feature]
+        if training is None:
+            columns.append(ReadoutColumn(rows, None))
+            continue
+        kind = assess(training, table, feature).kind
+        title = outcome_in_words(training.verdict.status, len(training.cycles) - 1, kind)
+        columns.append(ReadoutColumn(rows, training.ranges[feature], title))
+    return plot_readout_columns(columns)
+
+
+def plot_readout_columns(columns: Sequence[ReadoutColumn]) -> Figure:
+    measures = measures_in(column.rows for column in columns)
+    figure, grid = readout_panels(measures, len(columns))
+    lasts = {column.rows["cycle"].max() for column in columns if len(column.rows)}
+    for stack, column in zip(grid.T, columns, strict=True):
+        _draw_column(stack, measures, column, several_runs=len(lasts) > 1)
+    finish_readout(figure, grid, measures)
+    return figure
+
+
+def outcome_in_words(status: str, cycles: int, kind: str | None) -> str:
+    count = f"{cycles} cycle{'s' * (cycles != 1)}"
+    if status == "absorbed":
+        return f"absorbed after {count}" + (f"\n{MEMORY_IN_WORDS.get(kind, kind)}" if kind else "")
+    if status == "not_absorbed":
+        return f"not absorbed after {count}"
+    return f"{status} in cycle {cycles}" if cycles else f"{status} in the first training"
+
+
+def measures_in(tables: Iterable[pd.DataFrame]) -> list[Measure]:
+    """All six, unless the readings that came back show that there is no state to measure `dr_rp` on."""
+    returned = [rows["dr_rp"][rows["dtheta_rp"].notna()] for rows in tables]
+    stateless = any(len(each) for each in returned) and not any(each.notna().any() for each in returned)
+    return [measure for measure in MEASURES if not (stateless and measure.column == "dr_rp")]
+
+
+def readout_panels(measures: Sequence[Measure], columns: int) -> tuple[Figure, NDArray[Any]]:
+    width, height = max(4.6, 0.8 + 2.5 * columns), 1.5 + 1.2 * len(measures)
+    figure, grid = style.panels(len(measures), columns, width, height, sharex="col", sharey="row")
+    for axes, measure in zip(grid[:, 0], measures, strict=True):
+        axes.set_ylabel(measure.label)
+    return figure, grid
+
+
+def label_column(stack: NDArray[Any], trained: Range | None, title: str, has_state: bool) -> None:
+    """Shade the trained range, and name what the targets are values of."""
+    if trained is None:
+        name = "readout target"
+    elif trained.hold is None:
+        name = f"readout target for {style.observable_symbol(trained.observable)}"
+    else:
+        environment = "packing fraction" if has_state else "environment"
+        name = f"{environment}, at {style.observable_symbol(trained.observable)} = {trained.hold:g}"
+    stack[0].set_title(title, fontsize=9.5)
+    stack[-1].set_xlabel(name)
+    stack[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    for axes in stack if trained else ():
+        axes.axvspan(trained.min, trained.max, color=style.SHADE, linewidth=0, zorder=0, gid="trained range")
+
+
+def finish_readout(figure: Figure, grid: NDArray[Any], measures: Sequence[Measure]) -> None:
+    """Scale each row to what was drawn in it, and give a key to every kind of mark that was used."""
+    for row, measure in zip(grid, measures, strict=True):
+        (style.count_axis if measure.is_count else style.log_axis)(*row)
+    used = {artist.get_gid() for axes in grid.flat for artist in axes.get_children()}
+    keys: dict[str, Artist] = {}
+    for axes in grid.flat:
+        handles, labels = axes.get_legend_handles_labels()
+        keys |= dict(zip(labels, handles, strict=True))
+    if "trained range" in used:
+        keys["trained range"] = Patch(color=style.SHADE)
+    keys |= {
+        name: Line2D([], [], **{"color": style.GREY, **look}) for name, look in _KEYS.items() if name in used
+    }
+    figure.align_ylabels(grid[:, 0])
+    style.legend_below(figure, keys)
+
+
+def cycle_styles(indices: Iterable[int], several_runs: bool = False) -> dict[int, tuple[str, str]]:
+    """The colour and the name of each cycle read: the paper's black, orange and red, and others between."""
+    *earlier, last = sorted(set(indices))
+    between = [index for index in earlier if index > 1]
+    colors = {**dict(zip(between, style.ordered_colors(len(between) + 1)[1:], strict=True)), last: style.RED}
+    colors |= {0: style.BLACK, 1: style.ORANGE}
+    return {
+        index: (colors[index], "last cycle" if several_runs and index == last > 1 else f"cycle {index}")
+        for index in (*earlier, last)
+    }
+
+
+def draw_curve(axes: Axes, rows: pd.DataFrame, measure: Measure, color: str, label: str) -> None:
+    """Only converged readings are joined by the line. The others, and zeros on a log axis, have marks."""
+    rows = rows.sort_values("target")
+    targets, values = rows["target"].to_numpy(float), rows[measure.column].to_numpy(float)
+    gave_out, converged = rows["dtheta_rp"].isna().to_numpy(), (rows["status"] == "converged").to_numpy()
+    zero = (values == 0) & ~gave_out & (not measure.is_count)
+    shown = np.isfinite(values) & ~gave_out & ~zero
+    joined = np.where(shown & converged, values, np.nan)
+    axes.plot(targets, joined, "o-", color=color, markersize=2.8, linewidth=0.9, label=label)
+    if (unmet := shown & ~converged).any():
+        axes.plot(targets[unmet], values[unmet], color=color, gid="target not reached", **_UNCONVERGED)
+    for where, height, name in ((gave_out, 0.95, "gave out (no value)"), (zero, 0.04, "exactly 0")):
+        if where.any():
+            heights, along_border = np.full(where.sum(), height), axes.get_xaxis_transform()
+            axes.plot(targets[where], heights, color=color, transform=along_border, gid=name, **_KEYS[name])
+
+
+def _draw_column(
+    stack: NDArray[Any], measures: Sequence[Measure], column: ReadoutColumn, several_runs: bool
+) -> None:
+    rows = column.rows
+    label_column(stack, column.trained, column.title, has_state=bool(rows["dr_rp"].notna().any()))
+    if rows.empty:
+        return
+    edges = find_edges(rows)
+    styles = cycle_styles(rows["cycle"], several_runs)
+    for axes, measure in zip(stack, measures, strict=True):
+        for index, (color, label) in styles.items():
+            draw_curve(axes, rows[rows["cycle"] == index], measure, color, label)
+        for edge in (edges.lower, edges.upper):
+            if edge is not None:
+                axes.axvline(edge, gid="edge found", **_EDGE)
+        for edge in edges.inner:
+            axes.axvline(edge, gid="inner edge", **_INNER_EDGE)
