@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from jamtrain.mechanics.potentials import Potential
 from jamtrain.mechanics.solid import Solid, engine_named
 from jamtrain.mechanics.units import reduce
 from jamtrain.packing.particles import Packing
+
+if TYPE_CHECKING:
+    from jamtrain.mechanics.sparse.engine import SparseSolid
 
 
 class PackingLandscape:
@@ -42,7 +45,7 @@ class PackingLandscape:
         self.engine = engine
         self._make_solid = engine_named(engine)
         self._packing, self._potential, self._units = reduce(packing, potential)
-        self._map, theta = map_parameters(self._packing, parameters or Parameters())
+        self.parameter_map, theta = map_parameters(self._packing, parameters or Parameters())
         self._functions = {
             name: TensorFunction(function, packing.dimension, self._units.modulus)
             for name, function in (functions or {}).items()
@@ -52,7 +55,7 @@ class PackingLandscape:
     @property
     def theta_units(self) -> Floats:
         """What to multiply each parameter by to get it in the packing's own units."""
-        is_diameter = np.isin(np.arange(len(self.start.theta)), self._map.slot[0])
+        is_diameter = np.isin(np.arange(len(self.start.theta)), self.parameter_map.slot[0])
         return np.where(is_diameter, self._units.length, self._units.stiffness)
 
     def packing_at(self, point: Point) -> Packing:
@@ -68,7 +71,12 @@ class PackingLandscape:
             stretch = self._box_scale(environment) / self._box_scale(point.environment)
             point = Point(point.theta, point.state * stretch, environment)
         solid = self._make_solid(self._reduced_packing(point), self._potential)
-        return SolidTracker(solid, self._map, self._observable(observable), point)
+        measured = self._observable(observable)
+        if self.engine == "sparse" and isinstance(measured, Ratio):
+            from jamtrain.landscapes.sparse_tracker import track
+
+            return track(cast("SparseSolid", solid), self.parameter_map, measured, point)
+        return SolidTracker(solid, self.parameter_map, measured, point)
 
     def state_distance(self, first: Point, second: Point) -> float:
         """The root mean square displacement, by the minimum image and less the mean translation.
@@ -100,7 +108,7 @@ class PackingLandscape:
         return float((self._packing.packing_fraction / environment) ** (1 / self._packing.dimension))
 
     def _reduced_packing(self, point: Point) -> Packing:
-        diameters, stiffness = self._map.particles(point.theta)
+        diameters, stiffness = self.parameter_map.particles(point.theta)
         box = self._packing.box * self._box_scale(point.environment)
         return replace(
             self._packing, positions=point.state, diameters=diameters, stiffness=stiffness, box=box

@@ -3,14 +3,16 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from jamtrain.arrays import Floats, Ints
-from jamtrain.landscapes.interface import Health, Landscape, Point, branch_changes
+from jamtrain.landscapes.interface import Health, Landscape, Point, Tracker, branch_changes
 from jamtrain.training.descent import Descent, Goal, Outcome, Trace, descend
-from jamtrain.training.optimizers import Optimizer
+from jamtrain.training.optimizers import Optimizer, Stepper
 from jamtrain.training.protocol import Leg
+from jamtrain.training.rmsprop import RMSProp
 
 # A leg comes up for air about this often, to report progress and to let signals through.
 PAUSE_SECONDS = 0.2
@@ -85,16 +87,19 @@ def run_leg(
     """Train from `start`. `on_step(n_steps, loss)` is called a few times a second, and at the end."""
     leg = leg._replace(observable=leg.observable or landscape.default_observable)
     unit = landscape.unit(leg.observable)
-    goal = Goal(float(leg.target), unit, tolerance, optimizer.landing, float(optimizer.meta_learning_rate))
+    goal = Goal(
+        float(leg.target), unit, float(tolerance), optimizer.landing, float(optimizer.meta_learning_rate)
+    )
     tracker = landscape.follow(start, leg.observable, leg.environment)
     stepper = optimizer.stepper(start.theta)
     trace = Trace(np.full(max_steps + 1, np.nan), np.zeros(max_steps + 1, np.int64))
+    advance = _descent(tracker, stepper, goal, trace)
 
-    at = descend(tracker, stepper, goal, trace, Descent(start.theta.copy(), 0 * start.theta, float(rate)), 1)
+    at = advance(Descent(start.theta.copy(), 0 * start.theta, float(rate)), 1)
     first_branch, stride = tracker.branch(), 8
     while at.outcome == Outcome.RUNNING:
         began = time.perf_counter()
-        at = descend(tracker, stepper, goal, trace, at, at.n_steps + stride)
+        at = advance(at, at.n_steps + stride)
         stride = max(1, int(stride * min(64, PAUSE_SECONDS / (time.perf_counter() - began + 1e-9))))
         if on_step and at.outcome == Outcome.RUNNING:
             on_step(at.n_steps, float(trace.losses[at.n_steps - 1]))
@@ -119,6 +124,17 @@ def run_leg(
         losses=trace.losses[:sound].copy(),
         changes=trace.changes[:sound].copy(),
     )
+
+
+def _descent(
+    tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace
+) -> Callable[[Descent, int], Descent]:
+    """`descend`, compiled where both the tracker and the stepper can be."""
+    if isinstance(stepper, RMSProp) and hasattr(tracker, "compiled"):
+        from jamtrain.training.compiled_descent import compiled_descend
+
+        return partial(compiled_descend, tracker.compiled(), stepper, goal, trace)
+    return partial(descend, tracker, stepper, goal, trace)
 
 
 def train(

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError, require_at_least, require_positive, unknown_choice
+from jamtrain.training.rmsprop import RMSProp
 
 
 @dataclass(frozen=True)
@@ -56,18 +57,6 @@ class Optimizer:
 class Stepper(Protocol):
     def step(self, theta: Floats, loss: float, gradient: Floats, rate: float) -> Floats:
         """The change of theta for this gradient of the loss."""
-
-
-class RMSProp(NamedTuple):
-    """optax.rmsprop, at a fraction of the cost of a call into JAX."""
-
-    mean_square: Floats
-    decay: float
-    eps: float
-
-    def step(self, theta: Floats, loss: float, gradient: Floats, rate: float) -> Floats:
-        self.mean_square[:] = self.decay * self.mean_square + (1 - self.decay) * gradient * gradient
-        return -rate * gradient / np.sqrt(self.mean_square + self.eps)
 
 
 def _rmsprop(size: int, decay: float = 0.9, eps: float = 1e-8) -> RMSProp:

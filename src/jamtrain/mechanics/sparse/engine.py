@@ -1,0 +1,44 @@
+"""The sparse engine, as a `Solid`."""
+
+import numpy as np
+
+from jamtrain.arrays import Floats, Ints
+from jamtrain.mechanics.observables import Observable
+from jamtrain.mechanics.potentials import Potential
+from jamtrain.mechanics.solid import Health, Response
+from jamtrain.mechanics.sparse.fire import fire
+from jamtrain.mechanics.sparse.following import differentiate, follow_minimum
+from jamtrain.mechanics.sparse.laws import law_of
+from jamtrain.mechanics.sparse.ordering import elimination_ranks
+from jamtrain.mechanics.sparse.particles import box_of, particles_of
+from jamtrain.mechanics.sparse.workspace import contact_keys, list_near_pairs, make_workspace
+from jamtrain.packing.particles import Packing
+
+# A packing that starts out of balance is quenched by FIRE down to this force, by when it has chosen its
+# basin and its neighbours, and Newton's method finishes.
+QUENCH_FORCE, MAX_QUENCH_STEPS = 1e-6, 200_000
+
+
+class SparseSolid:
+    def __init__(self, packing: Packing, potential: Potential) -> None:
+        particles, box, law = particles_of(packing), box_of(packing), law_of(potential)
+        fire(particles, box, law, QUENCH_FORCE, MAX_QUENCH_STEPS)
+        pairs = list_near_pairs(particles, box, law)
+        self.particles = particles
+        self.workspace = make_workspace(
+            particles, box, law, pairs, elimination_ranks(pairs.ends, packing.n_particles)
+        )
+
+    def respond(self, diameters: Floats, stiffness: Floats, observable: Observable) -> Response:
+        health, _ = follow_minimum(self.workspace, np.stack([diameters, stiffness]))
+        response, value = self.particles.response.copy(), np.nan
+        if health == Health.OK:
+            value = float(observable(response))
+            differentiate(self.workspace, np.array(observable.weights(response)))
+        return Response(health, response, value, *self.particles.d_traits.copy())
+
+    def positions(self) -> Floats:
+        return self.particles.positions.copy()
+
+    def contacts(self) -> Ints:
+        return contact_keys(self.workspace)

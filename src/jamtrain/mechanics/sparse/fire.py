@@ -1,0 +1,71 @@
+"""FIRE (Bitzek et al., Phys. Rev. Lett. 97, 170201): damped dynamics that steers down the force."""
+
+import math
+
+from jamtrain.mechanics.sparse.compiling import entry, kernel, shaped
+from jamtrain.mechanics.sparse.forces import compute_forces, largest_stiffness, mix_traits
+from jamtrain.mechanics.sparse.laws import Law
+from jamtrain.mechanics.sparse.pairs import is_stale, list_pairs
+from jamtrain.mechanics.sparse.particles import Box, Particles
+
+FIRE_SKIN = 0.25
+# No particle moves further than this in a step, so that none passes through another.
+LONGEST_MOVE = 0.1
+# The usual constants of the method.
+DELAY, SPEED_UP, SLOW_DOWN, FIRST_STEERING, STEERING_DECAY = 5, 1.1, 0.5, 0.1, 0.99
+
+
+@entry
+def fire(particles: Particles, box: Box, law: Law, tolerance: float, max_steps: int) -> float:
+    """Roll from rest until the largest force is below the tolerance. Returns that force."""
+    pairs = list_pairs(particles, box, law.cutoff, FIRE_SKIN)
+    mix_traits(particles, pairs, law)
+    _stop(particles)
+    residual = longest_dt = 0.0
+    pace, steering, downhill = 0.2, FIRST_STEERING, 0
+    for step in range(max_steps + 1):
+        if is_stale(particles, pairs, law.cutoff):
+            pairs = list_pairs(particles, box, law.cutoff, FIRE_SKIN)
+            mix_traits(particles, pairs, law)
+        _, residual = compute_forces(particles, pairs, law)
+        if not residual > tolerance or step == max_steps:
+            break
+        if step % 16 == 0:
+            longest_dt = 1.2 / math.sqrt(largest_stiffness(particles, pairs))
+        if _advance(particles, pace * longest_dt, steering):
+            downhill += 1
+            if downhill > DELAY:
+                pace, steering = min(1.0, pace * SPEED_UP), steering * STEERING_DECAY
+        else:
+            pace, steering, downhill = max(0.02, pace * SLOW_DOWN), FIRST_STEERING, 0
+    return residual
+
+
+@kernel
+def _stop(particles: Particles) -> None:
+    for i in range(len(particles.positions)):
+        for a in range(len(particles.axes)):
+            particles.velocities[i, a] = 0.0
+
+
+@kernel
+def _advance(particles: Particles, dt: float, steering: float) -> bool:
+    """One semi-implicit Euler step, with v <- (1 - s) v + s |v| F / |F|. If F . v < 0, stop instead."""
+    d = len(particles.axes)
+    positions, forces = shaped(particles.positions, (d,)), shaped(particles.forces, (d,))
+    velocities = shaped(particles.velocities, (d,))
+    power = speed = force = 0.0
+    for i in range(len(positions)):
+        for a in range(d):
+            power += forces[i, a] * velocities[i, a]
+            speed += velocities[i, a] ** 2
+            force += forces[i, a] ** 2
+    if power < 0:
+        _stop(particles)
+        return False
+    along_force = dt + steering * math.sqrt(speed / force)
+    for i in range(len(positions)):
+        for a in range(d):
+            velocities[i, a] = (1 - steering) * velocities[i, a] + along_force * forces[i, a]
+            positions[i, a] += max(-LONGEST_MOVE, min(LONGEST_MOVE, dt * velocities[i, a]))
+    return True

@@ -1,0 +1,129 @@
+"""Following a minimum as the particles change: predict, relax, and check that it is stable."""
+
+import math
+
+import numpy as np
+
+from jamtrain.arrays import Floats, Ints
+from jamtrain.mechanics.solid import UNJAMMED_OVERLAP, Health
+from jamtrain.mechanics.sparse.compiling import entry, kernel, routine, shaped
+from jamtrain.mechanics.sparse.elasticity import compute_gradient, compute_response
+from jamtrain.mechanics.sparse.fire import fire
+from jamtrain.mechanics.sparse.forces import largest_overlap, mix_traits
+from jamtrain.mechanics.sparse.newton import balance_forces, refactor
+from jamtrain.mechanics.sparse.particles import DIAMETER, Box, Particles
+from jamtrain.mechanics.sparse.rattlers import count_contacts, drop_rattlers
+from jamtrain.mechanics.sparse.workspace import Workspace
+
+# Where Newton's method fails, the packing is shaken by this much and rolled by FIRE before it tries again.
+SHAKE, RESCUES, RESCUE_STEPS, RESCUE_FORCE = 1e-5, 8, 5000, 1e-11
+
+
+@entry
+def follow_minimum(workspace: Workspace, traits: Floats) -> tuple[Health, int]:
+    """Relax with new diameters and stiffnesses, and fill `response`. Also counts the changed contacts."""
+    particles, box, law = workspace.particles, workspace.box, workspace.law
+    if not _fits(traits, box, law.cutoff):
+        return Health.OUT_OF_BOUNDS, 0
+    _predict(particles, traits)
+    mix_traits(particles, workspace.pairs, law)
+    for rescue in range(RESCUES):
+        health, smooth = balance_forces(workspace)
+        if health == Health.OK:
+            health, contacts = _factor_backbone(workspace)
+            if health == Health.OK:
+                _record_drift(particles, smooth and rescue == 0)
+                compute_response(particles, workspace.pairs, workspace.factor, box.volume)
+                changes = _count_differences(workspace.contacts, contacts) if workspace.measured else 0
+                workspace.contacts, workspace.measured = contacts, True
+                return health, changes
+        if health == Health.UNJAMMED or not _shake(particles, rescue):
+            break
+        fire(particles, box, law, RESCUE_FORCE, RESCUE_STEPS)
+    _record_drift(particles, False)
+    return health, 0
+
+
+@entry
+def differentiate(workspace: Workspace, weights: Floats) -> None:
+    """Fill `d_traits` with the gradient of weights . response at the minimum that was just found."""
+    volume = workspace.box.volume
+    compute_gradient(workspace.particles, workspace.pairs, workspace.factor, workspace.law, volume, weights)
+
+
+@routine
+def _factor_backbone(workspace: Workspace) -> tuple[Health, Ints]:
+    """Factor the Hessian without the rattlers. That succeeds only at a stable minimum."""
+    particles, pairs, law = workspace.particles, workspace.pairs, workspace.law
+    count_contacts(particles, pairs, law)
+    keys = np.empty(len(pairs.ends), np.int64)
+    keys = keys[: drop_rattlers(particles, pairs, keys)]
+    if law.cutoff <= 1 and (len(keys) == 0 or largest_overlap(pairs) < UNJAMMED_OVERLAP):
+        return Health.UNJAMMED, keys
+    if len(pairs.ends) == 0:
+        return Health.UNJAMMED, keys
+    return (Health.OK if refactor(workspace, 0.0, True) else Health.UNCONVERGED), keys
+
+
+@kernel
+def _fits(traits: Floats, box: Box, cutoff: float) -> bool:
+    narrowest, fits = math.inf, True
+    for width in box.widths:
+        narrowest = min(narrowest, width)
+    for i in range(traits.shape[1]):
+        fits &= (traits[0, i] > 0) & (traits[1, i] > 0) & (2 * cutoff * traits[DIAMETER, i] < narrowest)
+    return fits
+
+
+@kernel
+def _predict(particles: Particles, traits: Floats) -> None:
+    """Repeat the last move, in proportion to how far this change of the traits repeats the last."""
+    d = len(particles.axes)
+    positions, drift = shaped(particles.positions, (d,)), shaped(particles.drift, (d,))
+    overlap = norm = 0.0
+    for i in range(len(positions)):
+        for row in range(2):
+            change, last = traits[row, i] - particles.traits[row, i], particles.trait_change[row, i]
+            overlap += change * last
+            norm += last * last
+            particles.traits[row, i], particles.trait_change[row, i] = traits[row, i], change
+    share = overlap / norm if abs(overlap) < 2 * norm else 0.0
+    for i in range(len(positions)):
+        for a in range(d):
+            move = share * drift[i, a]
+            drift[i, a] = positions[i, a]  # until `_record_drift`
+            positions[i, a] += move
+
+
+@kernel
+def _record_drift(particles: Particles, smooth: bool) -> None:
+    d = len(particles.axes)
+    positions, drift = shaped(particles.positions, (d,)), shaped(particles.drift, (d,))
+    for i in range(len(positions)):
+        for a in range(d):
+            drift[i, a] = positions[i, a] - drift[i, a] if smooth and particles.n_contacts[i] else 0.0
+
+
+@kernel
+def _shake(particles: Particles, salt: int) -> bool:
+    """Break any symmetry that holds the packing on a saddle. Returns whether the positions are finite."""
+    d, total = len(particles.axes), 0.0
+    for i in range(len(particles.positions)):
+        for a in range(d):
+            particles.positions[i, a] += SHAKE * math.sin(float(i * d + a + salt) ** 2)
+            total += particles.positions[i, a]
+    return math.isfinite(total)
+
+
+@kernel
+def _count_differences(first: Ints, second: Ints) -> int:
+    """The number of keys that are in only one of two sorted lists."""
+    i = j = shared = 0
+    while i < len(first) and j < len(second):
+        if first[i] == second[j]:
+            i, j, shared = i + 1, j + 1, shared + 1
+        elif first[i] < second[j]:
+            i += 1
+        else:
+            j += 1
+    return len(first) + len(second) - 2 * shared

@@ -1,0 +1,60 @@
+"""The built-in potentials in compiled form: U = k sigma^p u(x), with x = r / sigma."""
+
+import math
+from typing import NamedTuple
+
+from jamtrain.errors import InputError
+from jamtrain.mechanics.potentials import Morse, Potential, PowerLaw
+from jamtrain.mechanics.sparse.compiling import inlined, kernel
+
+HERTZIAN, POWER, MORSE = range(3)
+
+
+class Law(NamedTuple):
+    kind: int
+    shape: float  # the exponent of a power law, or the steepness of Morse's
+    sigma_power: float
+    cutoff: float
+
+
+def law_of(potential: Potential) -> Law:
+    if isinstance(potential, PowerLaw):
+        alpha = float(potential.exponent)
+        return Law(HERTZIAN if alpha == 2.5 else POWER, alpha, 0.0 if potential.normalised else alpha, 1.0)
+    if isinstance(potential, Morse):
+        return Law(MORSE, float(potential.steepness), 0.0, float(potential.cutoff))
+    raise InputError("engine=sparse runs the built-in potentials only; use engine=reference for your own")
+
+
+@inlined
+def derivatives(law: Law, x: float) -> tuple[float, float, float, float]:
+    """u and its first three derivatives, for x below the cutoff."""
+    if law.kind == MORSE:
+        return _morse(law.shape, law.cutoff, x)
+    alpha, overlap = law.shape, 1 - x
+    if law.kind == HERTZIAN:
+        power = math.sqrt(overlap)
+    else:
+        power = 1.0 if alpha == 2 else overlap ** (alpha - 2)
+    u2 = (alpha - 1) * power
+    return power * overlap * overlap / alpha, -power * overlap, u2, (2 - alpha) * u2 / overlap
+
+
+@kernel
+def _morse(a: float, cutoff: float, x: float) -> tuple[float, float, float, float]:
+    """Leibniz's rule for the well m times the switch s."""
+    e = math.exp(-a * (x - 1))
+    m0, m1, m2, m3 = (e * e - 2 * e) / (2 * a * a), (e - e * e) / a, 2 * e * e - e, a * (e - 4 * e * e)
+    width = cutoff - 1
+    t = max(0.0, (x - 1) / width)
+    q = t * (1 - t)
+    s0 = 1 - t**4 * (35 - 84 * t + 70 * t * t - 20 * t**3)
+    s1 = -140 * q**3 / width
+    s2 = -420 * q * q * (1 - 2 * t) / width**2
+    s3 = -840 * q * (1 - 5 * q) / width**3
+    return (
+        m0 * s0,
+        m1 * s0 + m0 * s1,
+        m2 * s0 + 2 * m1 * s1 + m0 * s2,
+        m3 * s0 + 3 * (m2 * s1 + m1 * s2) + m0 * s3,
+    )

@@ -1,0 +1,105 @@
+"""Relaxation to a stable minimum."""
+
+import math
+
+from jamtrain.mechanics.solid import FORCE_TOLERANCE, UNJAMMED_OVERLAP, Health
+from jamtrain.mechanics.sparse.compiling import kernel, routine, shaped
+from jamtrain.mechanics.sparse.factor import decompose, plan_factor, solve
+from jamtrain.mechanics.sparse.forces import largest_overlap, largest_stiffness
+from jamtrain.mechanics.sparse.hessian import assemble
+from jamtrain.mechanics.sparse.particles import Particles
+from jamtrain.mechanics.sparse.rattlers import count_contacts, lift_rattlers
+from jamtrain.mechanics.sparse.workspace import Workspace, update_forces
+
+# No particle moves further than this in a step, so that the packing follows its valley and jumps no ridge.
+LONGEST_STEP = 0.02
+# An old factor is kept while each step cuts the largest force by this much.
+GOOD_CONTRACTION = 0.05
+# The damping that is tried first, and the one that counts as none, relative to the largest stiffness.
+FIRST_DAMPING, NO_DAMPING = 1e-4, 1e-8
+# A rise of the energy by less than this fraction is rounding.
+ENERGY_ROUNDING = 1e-11
+MAX_ITERATIONS = 400
+
+
+@routine
+def refactor(workspace: Workspace, damping: float, definite: bool) -> bool:
+    if not workspace.planned:
+        workspace.factor = plan_factor(workspace.particles.axes, workspace.pairs, workspace.factor.rank)
+        workspace.planned = True
+    factor = workspace.factor
+    assemble(workspace.particles, workspace.pairs, factor, damping)
+    workspace.factored = decompose(factor, definite)
+    return workspace.factored
+
+
+@routine
+def balance_forces(workspace: Workspace) -> tuple[Health, bool]:
+    """Newton steps, on an old factor while that works. Also returns whether the minimum moved smoothly.
+
+    Where the minimum is gone, the Hessian is indefinite or a step goes uphill. The step is then damped:
+    (H + damping) step = force, which is an implicit Euler step of the overdamped dynamics. So the packing
+    slides down into a neighbouring minimum, and the damping is let go as it arrives.
+    """
+    particles, law = workspace.particles, workspace.law
+    energy, residual = update_forces(workspace)
+    damping, smooth, slow = 0.0, True, False
+    for _ in range(MAX_ITERATIONS):
+        if not math.isfinite(energy + residual):
+            break
+        if residual < FORCE_TOLERANCE:
+            return Health.OK, smooth
+        fresh = slow or damping > 0 or not workspace.factored
+        if fresh:
+            count_contacts(particles, workspace.pairs, law)
+            if law.cutoff <= 1:
+                if largest_overlap(workspace.pairs) < UNJAMMED_OVERLAP:
+                    return Health.UNJAMMED, False
+                if lift_rattlers(particles, workspace.pairs):
+                    energy, residual = update_forces(workspace)
+                    if residual < FORCE_TOLERANCE:
+                        return Health.OK, smooth
+                    count_contacts(particles, workspace.pairs, law)
+            scale = largest_stiffness(particles, workspace.pairs)
+            if not refactor(workspace, damping * scale, True):
+                damping, smooth = max(4 * damping, FIRST_DAMPING), False
+                continue
+        solve(workspace.factor, particles.forces, particles.step)
+        length = _longest_step(particles)
+        if length > LONGEST_STEP and not fresh:
+            slow = True
+            continue
+        fraction = min(1.0, LONGEST_STEP / length)
+        _move(particles, fraction)
+        new_energy, new_residual = update_forces(workspace)
+        if new_energy > energy + ENERGY_ROUNDING * abs(energy):
+            _move(particles, -fraction)
+            energy, residual = update_forces(workspace)
+            damping, slow = max(4 * damping, FIRST_DAMPING) if fresh else 0.0, True
+            continue
+        slow, smooth = new_residual > GOOD_CONTRACTION * residual, smooth and fraction == 1
+        energy, residual = new_energy, new_residual
+        if fraction == 1:
+            damping = damping / 4 if damping > NO_DAMPING and slow else 0.0
+    return Health.UNCONVERGED, False
+
+
+@kernel
+def _longest_step(particles: Particles) -> float:
+    d = len(particles.axes)
+    step, longest = shaped(particles.step, (d,)), 0.0
+    for i in range(len(step)):
+        squared = 0.0
+        for a in range(d):
+            squared += step[i, a] ** 2
+        longest = max(longest, squared)
+    return math.sqrt(longest)
+
+
+@kernel
+def _move(particles: Particles, fraction: float) -> None:
+    d = len(particles.axes)
+    positions, step = shaped(particles.positions, (d,)), shaped(particles.step, (d,))
+    for i in range(len(step)):
+        for a in range(d):
+            positions[i, a] += fraction * step[i, a]

@@ -1,0 +1,59 @@
+"""The engine's arrays with one entry a particle. They keep their size, so Python can hold views of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jamtrain.arrays import Floats, Ints
+from jamtrain.packing.particles import Packing
+
+DIAMETER, STIFFNESS = 0, 1
+
+
+class Box(NamedTuple):
+    edges: Floats
+    inverse: Floats
+    widths: Floats
+    volume: float
+
+
+class Particles(NamedTuple):
+    axes: tuple[int, ...]
+    positions: Floats
+    traits: Floats  # (2, N): diameters and stiffnesses
+    forces: Floats
+    step: Floats  # the last move that was tried
+    velocities: Floats
+    n_contacts: Ints
+    # The last change of the traits and the move that it caused, from which the next move is predicted.
+    trait_change: Floats
+    drift: Floats
+    # What is measured at a minimum.
+    nonaffine: Floats  # (N, strains, d)
+    strain_forces: Floats
+    response: Floats
+    d_traits: Floats
+
+
+def box_of(packing: Packing) -> Box:
+    return Box(packing.box, np.ascontiguousarray(np.linalg.inv(packing.box)), packing.widths, packing.volume)
+
+
+def particles_of(packing: Packing) -> Particles:
+    n, d = packing.positions.shape
+    strains = d * (d + 1) // 2
+    return Particles(
+        axes=tuple(range(d)),
+        positions=packing.positions.copy(),
+        traits=np.stack([packing.diameters, packing.stiffness]),
+        forces=np.zeros((n, d)),
+        step=np.zeros((n, d)),
+        velocities=np.zeros((n, d)),
+        n_contacts=np.zeros(n, np.int64),
+        trait_change=np.zeros((2, n)),
+        drift=np.zeros((n, d)),
+        nonaffine=np.zeros((n, strains, d)),
+        strain_forces=np.zeros((n, strains, d)),
+        response=np.zeros(2 + strains * (strains + 1) // 2),
+        d_traits=np.zeros((2, n)),
+    )
