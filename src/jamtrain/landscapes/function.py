@@ -62,17 +62,16 @@ class FunctionLandscape(FormulaLandscape):
         functions = dict(function) if isinstance(function, Mapping) else {"F": function}
         if not functions:
             raise InputError("system.function is empty; give at least one function")
+        self.kinks = kinks
         theta, self._unflatten = _flatten(start)
-        formulas = {name: self._compile(name, each, kinks, theta) for name, each in functions.items()}
+        formulas = {name: self._compile(name, each, theta) for name, each in functions.items()}
         super().__init__(formulas, theta, unit)
 
     def parameters(self, theta: Any) -> Any:
         """A flat theta, such as `point.theta`, in the shape of `start`."""
         return self._unflatten(theta)
 
-    def _compile(
-        self, name: str, function: Callable[[Any], Any], kinks: Callable[[Any], Any] | None, start: Floats
-    ) -> Formula:
+    def _compile(self, name: str, function: Callable[[Any], Any], start: Floats) -> Formula:
         from jamtrain.float64_jax import jax, jnp
 
         def value(theta: Any) -> Any:
@@ -81,7 +80,7 @@ class FunctionLandscape(FormulaLandscape):
         @jax.jit
         def packed(theta: Any) -> Any:
             # One array comes back from JAX in a third of the time that three take.
-            switches = jax.tree.leaves(kinks(self.parameters(theta))) if kinks else []
+            switches = jax.tree.leaves(self.kinks(self.parameters(theta))) if self.kinks else []
             return jnp.concatenate(
                 [jnp.ravel(each) for each in (*jax.value_and_grad(value)(theta), *switches)]
             )

@@ -11,20 +11,23 @@ from jamtrain.landscapes.function import FormulaLandscape
 
 
 class Toy2D(FormulaLandscape):
-    """F = x + x^2 + 10 y^2 + x^3 - f step(f), which has a kink on the line f = 1.3 x - y - 0.03 = 0."""
+    """F = x + x^2 + 10 y^2 + x^3 - f step(f), which has a kink on the line f = 1.3 x - y - 0.03 = 0.
+
+    With `kink=False` the last term is left out, and F is smooth.
+    """
 
     SLOPE, OFFSET = 1.3, 0.03
 
-    def __init__(self, start: Sequence[float] = (-0.004, -0.02)) -> None:
+    def __init__(self, start: Sequence[float] = (-0.004, -0.02), kink: bool = True) -> None:
+        self.kink = kink
         super().__init__({"F": self.formula}, _coordinates(start, "xy"))
 
-    @classmethod
-    def formula(cls, theta: Floats) -> tuple[float, Floats, Bools]:
+    def formula(self, theta: Floats) -> tuple[float, Floats, Bools]:
         x, y = theta.tolist()
-        f = cls.SLOPE * x - y - cls.OFFSET
-        right = f > 0
+        f = self.SLOPE * x - y - self.OFFSET
+        right = self.kink and f > 0
         value = x + x * x + 10 * y * y + x * x * x - f * right
-        gradient = [1 + 2 * x + 3 * x * x - cls.SLOPE * right, 20 * y + right]
+        gradient = [1 + 2 * x + 3 * x * x - self.SLOPE * right, 20 * y + right]
         return value, np.array(gradient), np.array([right])
 
     @classmethod

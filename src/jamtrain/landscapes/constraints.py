@@ -1,0 +1,242 @@
+"""Constraints c(theta) <= 0 on any landscape, which add a c step(c) to the loss.
+
+The loss then has a kink wherever a constraint turns active, even if F itself is smooth.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from jamtrain.arrays import Bools, Floats, Ints
+from jamtrain.errors import InputError, require_positive
+from jamtrain.landscapes.function import FunctionLandscape, first_call
+from jamtrain.landscapes.interface import Health, Landscape, Point, Sample, Tracker
+from jamtrain.landscapes.packings import PackingLandscape
+
+# The paper's a. A constraint is hard while a |grad c| exceeds 2 |F - target| |grad F|. For the area
+# fraction of the paper's packing that is 0.3 a against up to a few hundred.
+STRENGTH = 1e3
+
+# theta -> every c, and the sum of the gradients of those above 0
+Excess = Callable[[Floats], tuple[Floats, Floats]]
+
+
+class Walls(NamedTuple):
+    """A constraint as it applies to one landscape. `excess_from` takes the point where a leg starts."""
+
+    names: list[str]
+    excess_from: Callable[[Point], Excess]
+
+
+class Constraint(Protocol):
+    @property
+    def strength(self) -> float: ...
+
+    def walls(self, landscape: Landscape) -> Walls: ...
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """min <= theta <= max. Each is one number for all parameters, or one each, with None for no bound.
+
+    A packing's bounds are in its own units. A pytree's are in the order of its flattened leaves.
+    """
+
+    min: float | Sequence[float | None] | None = None
+    max: float | Sequence[float | None] | None = None
+    strength: float = STRENGTH
+
+    def __post_init__(self) -> None:
+        require_positive("constraints.bounds.strength", self.strength)
+
+    def walls(self, landscape: Landscape) -> Walls:
+        size = len(landscape.start.theta)
+        low, high = _limits("constraints.bounds", self.min, self.max, size)
+        limits = np.concatenate([low, high])
+        given = np.flatnonzero(np.isfinite(limits))
+        index, outwards = given % size, np.where(given < size, -1.0, 1.0)
+        units = landscape.theta_units[index] if isinstance(landscape, PackingLandscape) else 1.0
+        reduced = limits[given] / units
+
+        def excess(theta: Floats) -> tuple[Floats, Floats]:
+            c = outwards * (theta[index] - reduced)
+            return c, np.bincount(index, outwards * (c > 0), size).astype(np.float64)
+
+        names = [f"theta[{k % size}] {'>=' if k < size else '<='} {limits[k]:g}" for k in given]
+        return Walls(names, lambda point: excess)
+
+
+@dataclass(frozen=True)
+class AreaFraction:
+    """min <= a packing's area fraction <= max. In 3D it is the volume fraction."""
+
+    min: float | None = None
+    max: float | None = None
+    strength: float = STRENGTH
+
+    def __post_init__(self) -> None:
+        require_positive("constraints.area_fraction.strength", self.strength)
+        _limits("constraints.area_fraction", self.min, self.max, 1)
+        for name in ("min", "max"):
+            if getattr(self, name) is not None:
+                require_positive(f"constraints.area_fraction.{name}", getattr(self, name))
+
+    def walls(self, landscape: Landscape) -> Walls:
+        if not isinstance(landscape, PackingLandscape):
+            raise InputError("constraints.area_fraction needs a packing; for a function use bounds")
+        parameters = landscape.parameter_map
+        if (parameters.slot[0] < 0).all():
+            raise InputError("constraints.area_fraction has no effect unless parameters.train has diameters")
+        sides = [(sign, limit) for sign, limit in ((-1.0, self.min), (1.0, self.max)) if limit is not None]
+        outwards, limits = np.array(sides).T
+
+        def excess_from(point: Point) -> Excess:
+            packing = landscape.packing_at(point)
+            d = packing.dimension
+            scale = packing.packing_fraction / (parameters.particles(point.theta)[0] ** d).sum()
+
+            def excess(theta: Floats) -> tuple[Floats, Floats]:
+                particles = parameters.particles(theta)
+                c = outwards * (scale * (particles[0] ** d).sum() - limits)
+                slope = outwards @ (c > 0) * scale * d
+                return c, parameters.pull_back(np.array([[slope], [0.0]]) * particles ** (d - 1))
+
+            return excess
+
+        return Walls([f"area fraction {'>=' if s < 0 else '<='} {at:g}" for s, at in sides], excess_from)
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """Your own constraint: a JAX `function` whose value, or each entry of it, must not exceed 0.
+
+    It gets what a `FunctionLandscape`'s function gets, and for other landscapes the flat theta, which for
+    a packing is in the packing's own units.
+    """
+
+    function: Callable[[Any], Any]
+    strength: float = STRENGTH
+    name: str = "c"
+
+    def __post_init__(self) -> None:
+        require_positive(f"the strength of the constraint {self.name}", self.strength)
+
+    def walls(self, landscape: Landscape) -> Walls:
+        from jamtrain.float64_jax import jax, jnp
+
+        def total(theta: Any) -> tuple[Any, Any]:
+            if isinstance(landscape, FunctionLandscape):
+                theta = landscape.parameters(theta)
+            elif isinstance(landscape, PackingLandscape):
+                theta = theta * landscape.theta_units
+            c = jnp.ravel(self.function(theta))
+            return jnp.where(c > 0, c, 0.0).sum(), c
+
+        compiled = jax.jit(jax.grad(total, has_aux=True))
+
+        def excess(theta: Floats) -> tuple[Floats, Floats]:
+            gradient, c = map(np.asarray, compiled(theta))
+            # An inactive constraint, such as a norm at its centre, need have no gradient.
+            return c, gradient if (c > 0).any() else np.zeros_like(theta)
+
+        c, gradient = first_call(f"the constraint {self.name}", excess, landscape.start.theta)
+        if not (np.isfinite(c).all() and np.isfinite(gradient).all()):
+            raise InputError(f"the constraint {self.name} or its gradient is NaN or infinite at the start")
+        names = [self.name] if len(c) == 1 else [f"{self.name}[{k}]" for k in range(len(c))]
+        return Walls(names, lambda point: excess)
+
+
+class Constrained:
+    """A landscape whose loss has a c step(c) added for each constraint.
+
+    A leg has met its target only once the whole loss is below the tolerance, so it ends inside every
+    constraint. An active constraint is a kink like any other: the k-th of `names` has the label -1 - k in
+    the branch, and its crossings count among the contact changes.
+    """
+
+    def __init__(self, landscape: Landscape, constraints: Constraint | Sequence[Constraint]) -> None:
+        self.constraints = tuple(constraints) if isinstance(constraints, Sequence) else (constraints,)
+        if isinstance(landscape, Constrained):
+            self.constraints = (*landscape.constraints, *self.constraints)
+        if not self.constraints:
+            raise InputError("constraints is empty; give at least one, or use the landscape as it is")
+        self.landscape = unconstrained(landscape)
+        self._walls = [each.walls(self.landscape) for each in self.constraints]
+        self.names = [name for each in self._walls for name in each.names]
+        self.start, self.default_observable = landscape.start, landscape.default_observable
+
+    def unit(self, observable: str) -> float:
+        return self.landscape.unit(observable)
+
+    def follow(self, point: Point, observable: str, environment: float | None = None) -> Tracker:
+        start = point if environment is None else replace(point, environment=environment)
+        terms = [
+            (constraint.strength, walls.excess_from(start))
+            for constraint, walls in zip(self.constraints, self._walls, strict=True)
+        ]
+        return _ConstrainedTracker(self.landscape.follow(point, observable, environment), terms)
+
+    def state_distance(self, first: Point, second: Point) -> float:
+        return self.landscape.state_distance(first, second)
+
+
+def unconstrained(landscape: Landscape) -> Landscape:
+    """The landscape under any constraints."""
+    return landscape.landscape if isinstance(landscape, Constrained) else landscape
+
+
+class _ConstrainedTracker:
+    def __init__(self, tracker: Tracker, terms: Sequence[tuple[float, Excess]]) -> None:
+        self._tracker, self._terms = tracker, terms
+        self._active: Bools | None = None
+
+    def evaluate(self, theta: Floats) -> Sample:
+        sample = self._tracker.evaluate(theta)
+        if sample.health not in (Health.OK, Health.RELAXING):
+            return sample
+        penalty, gradient, above = sample.penalty, sample.penalty_gradient, []
+        for strength, excess in self._terms:
+            c, active_gradient = excess(theta)
+            penalty += strength * float(np.maximum(c, 0).sum())
+            gradient = gradient + strength * active_gradient
+            above.append(c > 0)
+        if not math.isfinite(penalty + gradient.sum()):
+            return sample._replace(health=Health.NOT_FINITE)
+        before, self._active = self._active, np.concatenate(above)
+        crossed = 0 if before is None else int(np.count_nonzero(before != self._active))
+        return sample._replace(changes=sample.changes + crossed, penalty=penalty, penalty_gradient=gradient)
+
+    def point(self) -> Point:
+        return self._tracker.point()
+
+    def branch(self) -> Ints:
+        active = np.empty(0, np.int64) if self._active is None else np.flatnonzero(self._active)
+        return np.concatenate([-1 - active[::-1], self._tracker.branch()])
+
+
+def _limits(setting: str, lower: Any, upper: Any, size: int) -> tuple[Floats, Floats]:
+    """Both limits as vectors of this size, infinite where there is none."""
+
+    def vector(name: str, given: Any, missing: float) -> Floats:
+        problem = InputError(
+            f"{setting}.{name}={given} must be a number"
+            + (f", or a list of {size}, one for each parameter" if size > 1 else "")
+        )
+        try:
+            entries = [given] * size if np.ndim(given) == 0 else given
+            values = np.array([missing if each is None else each for each in entries], dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise problem from error
+        if values.shape != (size,) or np.isnan(values).any():
+            raise problem
+        return values
+
+    low, high = vector("min", lower, -math.inf), vector("max", upper, math.inf)
+    if (low >= high).any():
+        raise InputError(f"{setting}.min={lower} must be below {setting}.max={upper}")
+    if not np.isfinite([low, high]).any():
+        raise InputError(f"{setting} limits nothing; set {setting}.min or {setting}.max")
+    return low, high
