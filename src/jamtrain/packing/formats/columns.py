@@ -3,8 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 
+from jamtrain.arrays import Floats
 from jamtrain.errors import InputError, unknown_choice
 from jamtrain.packing.formats.options import Columns, Options
+from jamtrain.packing.particles import Packing
 
 AXES = ("x", "y", "z")
 SCALED_AXES = ("xs", "ys", "zs")
@@ -38,6 +40,10 @@ _UNIT = re.compile(r"\s*(?:[(\[]([^()\[\]]*)[)\]]|/\s*(\w+))\s*$")
 def plain(name: object) -> str:
     """A name without its unit, case and punctuation: `Position.X (mm)` is `positionx`."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", str(name)[:200])).casefold()
+
+
+def is_renamed(name: str, columns: Columns | None) -> bool:
+    return _ranked_role(name, columns)[1] < 0
 
 
 def role_of(name: str, columns: Columns | None = None) -> str | None:
@@ -88,21 +94,26 @@ def refuse_ambiguous_size(names: Sequence[str], where: str) -> None:
     for name in map(plain, names):
         if name in AMBIGUOUS_SIZES:
             raise InputError(
-                f"{where}: the column {name} could hold radii or diameters; say which with "
+                f"{where}: {name} could hold radii or diameters; say which with "
                 f"system.columns='{{{name}:radius}}' or system.columns='{{{name}:diameter}}'"
             )
+
+
+def require_usable(columns: Columns, names: Sequence[str], where: str) -> None:
+    """Refuse a `system.columns` that asks for an unknown role, or renames what is not there."""
+    for new in columns.values() if isinstance(columns, Mapping) else columns:
+        if role_of(new) is None and new != SKIP:
+            raise unknown_choice("system.columns", new, [*SPELLINGS, SKIP])
+    for old in columns if isinstance(columns, Mapping) else ():
+        if not any(_same_name(old, name) for name in names):
+            raise InputError(f"system.columns renames {old}, but {where} has only {listed(names)}")
 
 
 def _apply_columns(names: Sequence[str], columns: Columns | None, where: str) -> Sequence[str]:
     if columns is None:
         return names
-    for new in columns.values() if isinstance(columns, Mapping) else columns:
-        if role_of(new) is None and new != SKIP:
-            raise unknown_choice("system.columns", new, [*SPELLINGS, SKIP])
+    require_usable(columns, names, where)
     if isinstance(columns, Mapping):
-        for old in columns:
-            if not any(_same_name(old, name) for name in names):
-                raise InputError(f"system.columns renames {old}, but {where} has only {listed(names)}")
         return names
     if len(columns) != len(names):
         raise InputError(
@@ -116,6 +127,11 @@ def _require_one_unit(names: Sequence[str], where: str) -> None:
     units = {(unit[1] or unit[2] or "").strip().casefold() for name in names if (unit := _UNIT.search(name))}
     if len({unit for unit in units if not unit.isdigit()}) > 1:
         raise InputError(f"{where}: {listed(names)} are in different units; convert them to one")
+
+
+def stiffness_column(packing: Packing) -> dict[str, Floats]:
+    """Stiffnesses are written only where they are not the default."""
+    return {"stiffness": packing.stiffness} if (packing.stiffness != 1).any() else {}
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError
 from jamtrain.packing.formats import geometry, limits, text
-from jamtrain.packing.formats.columns import AXES, find_roles, role_of
+from jamtrain.packing.formats.columns import AXES, find_roles, role_of, stiffness_column
 from jamtrain.packing.formats.options import Options
 from jamtrain.packing.formats.snapshot import Snapshot
 from jamtrain.packing.formats.text import Line
@@ -70,8 +70,7 @@ def write(packing: Packing, path: Path) -> None:
         header = [f"# box: {' '.join(f'[{text.spaced(edge)}]' for edge in box)}"]
     columns: dict[str, np.ndarray] = dict(zip(AXES, packing.positions.T, strict=False))
     columns |= {"diameter": packing.diameters, "species": packing.species}
-    if np.any(packing.stiffness != 1):
-        columns["stiffness"] = packing.stiffness
+    columns |= stiffness_column(packing)
     text.write_table(path, [*header, ",".join(columns)], columns.values(), ",")
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,6 +71,13 @@ def tilted_box(lengths: Floats, tilts: Floats) -> Floats:
     return box
 
 
+def box_between(low: Floats, high: Floats, tilts: Floats, where: str) -> Floats:
+    """LAMMPS's box. Only a 2D packing can have one of no depth."""
+    if np.any(high[:2] <= low[:2]) or high[2] < low[2]:
+        raise InputError(f"{where}: each upper bound of the box must be above its lower bound")
+    return tilted_box(high - low, tilts)
+
+
 def tilts_of(box: Floats) -> Floats:
     return box[np.tril_indices(len(box), -1)]
 
@@ -92,14 +100,22 @@ def upright(packing: Packing) -> Packing:
     return replace(packing, positions=packing.positions @ rotation, box=np.tril(box @ rotation))
 
 
-def in_three_dimensions(packing: Packing) -> tuple[Floats, Ints, Floats]:
-    """Positions inside the box, their image counts and the box. A 2D one is a largest diameter deep."""
+class Embedded(NamedTuple):
+    """A packing's centres wrapped into a 3D box, and the edges to add to each to unwrap it."""
+
+    positions: Floats
+    images: Ints
+    box: Floats
+
+
+def in_three_dimensions(packing: Packing) -> Embedded:
+    """A 2D packing lies at z = 0, in a box as deep as its largest diameter."""
     d = packing.dimension
     box = np.diag(np.full(3, packing.diameters.max()))
     box[:d, :d] = packing.box
     positions = np.pad(packing.positions, ((0, 0), (0, 3 - d)))
     images = np.floor(positions @ np.linalg.inv(box))
-    return positions - images @ box, images.astype(np.int64), box
+    return Embedded(positions - images @ box, images.astype(np.int64), box)
 
 
 def brought_near(positions: Floats, box: Floats) -> Floats:
@@ -154,6 +170,11 @@ def refuse_empty_slab(positions: Floats, diameters: Floats, box: Floats) -> None
         # The layers of a crystal leave many such slabs, all alike.
         alone = n > 2 and gaps[-2] < 0.9 * gaps[-1]
         if alone and width > WALL_GAP * diameters.min() and by_chance < WALL_CHANCE:
+            if np.ptp(positions, axis=0).max() <= 1 < np.abs(box).max() / 2:
+                raise InputError(
+                    "every coordinate lies within 1 of the others, in a larger box; if they are fractions "
+                    "of the box, name them xs, ys and zs in system.columns, and otherwise check system.box"
+                )
             raise InputError(
                 f"no centre lies in a slab {width:.3g} thick across {AXES[axis]}, so the packing has walls, "
                 "which are not supported, or is unjammed in too large a box; check system.box, or use "

@@ -8,6 +8,9 @@ MAX_PARTICLES = 2_000_000
 # Trajectories are scanned and only one frame is kept, so this bounds time and not memory.
 MAX_BYTES = 8 * 2**30
 
+# An array in a binary file is read whole, with all its frames.
+MAX_ARRAY_BYTES = 2**30
+
 # Room for thousands of columns, but a file without line ends is never held whole.
 MAX_LINE_LENGTH = 100_000
 
@@ -26,4 +29,12 @@ def require_size(n_bytes: int, what: str) -> None:
     if n_bytes > MAX_BYTES:
         raise InputError(
             f"{what} is over the limit of {MAX_BYTES / 2**30:g} GiB; save the frame that you need on its own"
+        )
+
+
+def require_array_size(n_bytes: int, what: str) -> None:
+    if n_bytes > MAX_ARRAY_BYTES:
+        raise InputError(
+            f"{what} would take {n_bytes / 2**30:.3g} GiB, and the limit is {MAX_ARRAY_BYTES / 2**30:g} GiB; "
+            "save the frame that you need on its own"
         )

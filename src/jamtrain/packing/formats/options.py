@@ -42,7 +42,7 @@ class Options:
     def frame_among(self, n_frames: int) -> int:
         """The index, from 0, of the frame to read."""
         if n_frames < 1:
-            raise InputError("the file holds no frames")
+            raise InputError("the file is empty: it holds no frames")
         if self.frame is None:
             if n_frames > 1:
                 log.warning("Reading the last of %d frames; system.frame chooses another.", n_frames)

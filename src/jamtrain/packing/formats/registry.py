@@ -1,30 +1,47 @@
 """The table of formats, and the functions that read and write through it."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
 
 from jamtrain.errors import InputError, unknown_choice
-from jamtrain.packing.formats import delimited, limits
+from jamtrain.packing.formats import delimited, hoomd_gsd, lammps_data, lammps_dump, limits, npz, text, xyz
 from jamtrain.packing.formats.options import Box, Columns, Diameters, Options
 from jamtrain.packing.formats.snapshot import Snapshot, to_packing
 from jamtrain.packing.particles import Packing
 
+# A format's signature is looked for in this many lines at the top of a text file.
+SIGNATURE_LINES = 60
+
 
 class Format(NamedTuple):
-    """A format. `signature` matches the start of its files, and `suffixes[0]` is the usual ending."""
+    """How to read and write a format, and how to know its files.
+
+    Attributes:
+        suffixes: the endings of its files' names, the usual one first.
+        signature: the bytes that a binary file starts with, or a pattern that the top of a text matches.
+    """
 
     read: Callable[[Path, Options], Snapshot]
     write: Callable[[Packing, Path], None]
     suffixes: tuple[str, ...]
-    signature: str | None = None
+    signature: bytes | re.Pattern[str] | None = None
 
 
 FORMATS = {
-    "csv": Format(delimited.read, delimited.write, (".csv", ".tsv", ".txt", ".dat")),
+    "csv": Format(delimited.read, delimited.write, (".csv",)),
+    "npz": Format(npz.read, npz.write, (".npz",), npz.SIGNATURE),
+    "lammps_data": Format(lammps_data.read, lammps_data.write, (".data", ".lmp"), lammps_data.SIGNATURE),
+    "lammps_dump": Format(
+        lammps_dump.read, lammps_dump.write, (".dump", ".lammpstrj"), lammps_dump.SIGNATURE
+    ),
+    "gsd": Format(hoomd_gsd.read, hoomd_gsd.write, (".gsd",), hoomd_gsd.SIGNATURE),
+    "xyz": Format(xyz.read, xyz.write, (".xyz", ".extxyz"), xyz.SIGNATURE),
 }
 
 
@@ -61,8 +78,7 @@ def read_packing(
             problem = "is not a file" if path.exists() else "does not exist"
             raise InputError(f"system.path {problem} (looked for {path.absolute()})")
         limits.require_size(path.stat().st_size, "the file")
-        chosen = chosen or _format_of_content(path) or _format_of_name(path) or FORMATS["csv"]
-        return to_packing(chosen.read(path, options), options)
+        return to_packing((chosen or _format_of_file(path)).read(path, options), options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
@@ -72,7 +88,7 @@ def read_packing(
 def write_packing(packing: Packing, path: str | os.PathLike[str], format: str | None = None) -> None:
     """Write a packing in the format named, or else the one that the path's ending stands for."""
     path = Path(path).expanduser()
-    chosen = _format_of_name(path) if format is None else _format_named(format, "format")
+    chosen = _format_of_name(path.name) if format is None else _format_named(format, "format")
     if chosen is None:
         endings = ", ".join(each.suffixes[0] for each in FORMATS.values())
         raise InputError(f"{path} has no known ending; use one of {endings}, or name the format")
@@ -82,8 +98,6 @@ def write_packing(packing: Packing, path: str | os.PathLike[str], format: str | 
 
 def write_trajectory(packings: Iterable[Packing], path: str | os.PathLike[str]) -> None:
     """Write packings as the frames of one GSD file, one at a time."""
-    from jamtrain.packing.formats import hoomd_gsd
-
     with _replacing(Path(path).expanduser()) as draft:
         hoomd_gsd.write_frames(packings, draft)
 
@@ -94,18 +108,22 @@ def _format_named(name: str, setting: str) -> Format:
     return FORMATS[name]
 
 
-def _format_of_name(path: Path) -> Format | None:
-    """By the ending, or by the start, since LAMMPS's own examples are called data.NAME and dump.NAME."""
-    name = path.name.casefold().removesuffix(".gz")
-    for part in (Path(name).suffix, "." + name.partition(".")[0]):
-        for each in FORMATS.values():
-            if part in each.suffixes:
-                return each
-    return None
+def _format_of_name(name: str) -> Format | None:
+    return next((each for each in FORMATS.values() if name.casefold().endswith(each.suffixes)), None)
 
 
-def _format_of_content(path: Path) -> Format | None:
-    return None
+def _format_of_file(path: Path) -> Format:
+    """Content counts before the name, since LAMMPS's files go by any name."""
+    with path.open("rb") as file:
+        start = file.read(64)
+    for each in FORMATS.values():
+        if isinstance(each.signature, bytes) and start.startswith(each.signature):
+            return each
+    top = "\n".join(line.text[:1000] for line in islice(text.read_lines(path), SIGNATURE_LINES))
+    for each in FORMATS.values():
+        if isinstance(each.signature, re.Pattern) and each.signature.search(top):
+            return each
+    return _format_of_name(path.name.removesuffix(".gz")) or FORMATS["csv"]
 
 
 @contextmanager

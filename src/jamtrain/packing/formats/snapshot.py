@@ -18,6 +18,9 @@ log = logging.getLogger(__name__)
 # Six digits, the fewest that programs write by default, agree this well.
 PRINTED_PRECISION = 1e-5
 
+# Few packings are this dense, but every jammed one is once its sizes are doubled.
+OVERFULL = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
@@ -39,6 +42,10 @@ class Snapshot:
     dimension: int | None = None
     lines: Sequence[int] | None = None
 
+    @property
+    def n_particles(self) -> int:
+        return len(next(iter(self.columns.values())))
+
     def where(self, row: int) -> str:
         return f"particle {row}" if self.lines is None else f"line {self.lines[row]}"
 
@@ -51,10 +58,10 @@ class Snapshot:
 def to_packing(snapshot: Snapshot, options: Options) -> Packing:
     """Check a snapshot, fill its gaps from the options, and put its particles in the order of their ids."""
     columns = snapshot.columns
-    limits.require_particle_count(len(next(iter(columns.values()))), "the file")
+    limits.require_particle_count(snapshot.n_particles, "the file")
     for role in columns:
         _require_sound_values(snapshot, role)
-    diameters = _diameters(snapshot, options)
+    order, diameters = _order(snapshot), _diameters(snapshot, options)
     positions, box = _place(snapshot, options, diameters)
     if not options.periodic:
         for axis, source in (snapshot.walls or {}).items():
@@ -70,11 +77,15 @@ def to_packing(snapshot: Snapshot, options: Options) -> Packing:
         )
     if not options.periodic:
         geometry.refuse_empty_slab(positions, diameters, box)
-    order = _order(snapshot)
     stiffness = columns.get("stiffness", np.ones(len(order)))
-    return Packing(
-        positions[order], diameters[order], box, _species(columns, diameters)[order], stiffness[order]
-    )
+    species = _species(columns, diameters)
+    packing = Packing(positions[order], diameters[order], box, species[order], stiffness[order])
+    if packing.packing_fraction > OVERFULL:
+        log.warning(
+            "The packing fraction is %.3g; check the box, and whether diameters were read as radii.",
+            packing.packing_fraction,
+        )
+    return packing
 
 
 def _require_sound_values(snapshot: Snapshot, role: str) -> None:
@@ -117,7 +128,7 @@ def _diameters(snapshot: Snapshot, options: Options) -> Floats:
 
 def _diameters_by_type(snapshot: Snapshot, options: Options) -> Floats:
     columns, given = snapshot.columns, options.diameters
-    labels = columns.get("type", columns.get("species", np.zeros(len(next(iter(columns.values()))))))
+    labels = columns.get("type", columns.get("species", np.zeros(snapshot.n_particles)))
     types, index = np.unique(labels, return_inverse=True)
     names = [f"{label:.15g}" if isinstance(label, float) else str(label) for label in types.tolist()]
     if isinstance(given, Mapping):
@@ -125,6 +136,11 @@ def _diameters_by_type(snapshot: Snapshot, options: Options) -> Floats:
         if missing := [name for name in names if name not in by_name]:
             raise InputError(f"system.diameters gives no diameter for the types {listed(missing)}")
         given = [by_name[name] for name in names]
+    elif types.dtype.kind not in "fiu" and len(types) > 1 and isinstance(given, Sequence):
+        example = ",".join(f"{name[:30]}:{index + 1}" for index, name in enumerate(names[:4]))
+        raise InputError(
+            f"named types have no order; give them by name, as in system.diameters='{{{example}}}'"
+        )
     try:
         values = np.array(given, dtype=np.float64)
     except (TypeError, ValueError):
@@ -188,7 +204,7 @@ def _dimension(snapshot: Snapshot, options: Options, positions: Floats, scale: f
 def _order(snapshot: Snapshot) -> Ints:
     ids = snapshot.columns.get("id")
     if ids is None or ids.dtype.kind not in "fiu":
-        return np.arange(len(next(iter(snapshot.columns.values()))))
+        return np.arange(snapshot.n_particles)
     order = np.argsort(ids, kind="stable")
     if len(repeats := np.flatnonzero(np.diff(ids[order]) == 0)):
         first, second = order[repeats[0] : repeats[0] + 2]

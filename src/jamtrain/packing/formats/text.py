@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import logging
 import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,6 +16,8 @@ from jamtrain.arrays import Floats
 from jamtrain.errors import InputError
 from jamtrain.packing.formats import limits
 from jamtrain.packing.formats.columns import LABELS
+
+log = logging.getLogger(__name__)
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it starts with
@@ -103,8 +106,10 @@ def to_number(text: str) -> float | None:
 def numbers_in(fields: Iterable[str], line: Line, what: str) -> Floats:
     """Fields that must all be numbers, such as those of a box."""
     values = [to_number(field) for field in fields]
-    if None in values:
-        raise InputError(f"line {line.number}: {what} must be numbers, but the line is {line.text[:80]!r}")
+    if not all(value is not None and abs(value) <= limits.MAX_LENGTH for value in values):
+        raise InputError(
+            f"line {line.number}: {what} must be finite numbers, but the line is {line.text[:80]!r}"
+        )
     return np.array(values, dtype=np.float64)
 
 
@@ -138,7 +143,7 @@ def read_columns(
     for line, fields in rows:
         lines.append(line.number)
         for role, index in roles.items():
-            cells[role].append(fields[index])
+            cells[role].append(fields[index] if index < len(fields) else "")
             if not line.ended and index == len(fields) - 1 and not line.text[-1].isspace():
                 _refuse_cut_value(cells[role], line)
     _require_one_decimal_mark([cells[role] for role in roles if role not in LABELS], lines)
@@ -158,6 +163,7 @@ def _refuse_cut_value(cells: Sequence[str], line: Line) -> None:
             f"line {line.number} stops at {last!r} with no line end, so the file looks truncated; "
             "if it is whole, end that line"
         )
+    log.warning("Line %d has no line end; its last value, %r, is taken to be whole.", line.number, last[:40])
 
 
 def _require_one_decimal_mark(columns: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
