@@ -13,7 +13,7 @@ from jamtrain.mechanics.observables import Observable
 from jamtrain.mechanics.potentials import Potential
 from jamtrain.packing.particles import Packing
 
-# The largest force component left at a minimum. A loss of 1e-16 needs the trained value to 1e-8, and
+# The largest force left on a particle at a minimum. A loss of 1e-16 needs the trained value to 1e-8, and
 # the value's error is the residual force times up to 1e4.
 FORCE_TOLERANCE = 1e-12
 

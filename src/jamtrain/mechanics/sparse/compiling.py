@@ -1,4 +1,4 @@
-"""How the kernels are compiled and cached, and two primitives that let one source serve 2D and 3D.
+"""How the kernels are compiled and cached, and how one source serves 2D and 3D.
 
 The dimension reaches a kernel as the length of a tuple, `axes`. That length is part of the tuple's type,
 so each dimension gets its own machine code with the loops over it unrolled.

@@ -4,10 +4,23 @@ Under strain e_s a pair's separation r changes by w_s = e_s r + u_sj - u_si, whe
 u_s solves H u_s = -sum K e_s r. Then V c_st = sum over pairs of w_s . K w_t, with K as in `hessian`.
 """
 
+from typing import Any
+
 from jamtrain.arrays import Floats
 from jamtrain.mechanics import observables
+from jamtrain.mechanics.sparse.blocks import (
+    blocks,
+    dot,
+    identity,
+    strained,
+    strained_sum,
+    transpose,
+    vectors,
+    zero,
+)
 from jamtrain.mechanics.sparse.compiling import inlined, kernel, scratch, shaped
-from jamtrain.mechanics.sparse.factor import Factor, solve, solve_strains
+from jamtrain.mechanics.sparse.factor import ONE_FIELD, Factor, solve
+from jamtrain.mechanics.sparse.hessian import pair_stiffness
 from jamtrain.mechanics.sparse.laws import Law, derivatives
 from jamtrain.mechanics.sparse.pairs import (
     CURVATURE,
@@ -24,75 +37,35 @@ from jamtrain.mechanics.sparse.pairs import (
 from jamtrain.mechanics.sparse.particles import DIAMETER, STIFFNESS, Particles
 
 
-@inlined
-def _strain_axes(s: int, d: int) -> tuple[int, int]:
-    """`observables.STRAINS[d][s]`, in a form that the compiler can fold."""
-    if s < d:
-        return s, s
-    return (0, 1) if d == 2 or s == 5 else (4 - s, 2)
-
-
-@inlined
-def _affine(separation: Floats, p: int, w: Floats, d: int) -> None:
-    """w_s = e_s r."""
-    for s in range(len(w)):
-        first, second = _strain_axes(s, d)
-        for a in range(d):
-            w[s, a] = 0.0
-        w[s, first] += 0.5 * separation[p, second]
-        w[s, second] += 0.5 * separation[p, first]
-
-
 @kernel
 def compute_response(particles: Particles, pairs: Pairs, factor: Factor, volume: float) -> None:
     """Fill `response` and `nonaffine`: V c_st = sum (e_s r) . K (e_t r) - u_s . H u_t."""
-    d = len(particles.axes)
-    m = d * (d + 1) // 2
-    ends, separation, bonds = shaped(pairs.ends, (2,)), shaped(pairs.separation, (d,)), pairs.bonds
-    loads, nonaffine = shaped(particles.strain_forces, (m, d)), shaped(particles.nonaffine, (m, d))
-    w, stress, c = scratch((m, d)), scratch((m, d)), scratch((m, m))
-    for s in range(m):
-        for t in range(m):
-            c[s, t] = 0.0
-    for i in range(len(loads)):
-        for s in range(m):
-            for a in range(d):
-                loads[i, s, a] = 0.0
-    energy = virial = 0.0
+    axes, strains, ends, bonds = particles.axes, particles.strains, shaped(pairs.ends, (2,)), pairs.bonds
+    loads, nonaffine = (
+        blocks(particles.strain_forces, strains, axes),
+        blocks(particles.nonaffine, strains, axes),
+    )
+    for i in range(len(particles.positions)):
+        loads[i] = zero(loads)
+    c, energy, virial = zero(identity(strains)), 0.0, 0.0
     for p in range(len(ends)):
-        i, j, tension, squared = ends[p, 0], ends[p, 1], bonds[TENSION, p], bonds[DISTANCE, p] ** 2
-        radial = (bonds[CURVATURE, p] - tension) / squared
         energy += bonds[ENERGY, p]
-        virial += tension * squared
-        _affine(separation, p, w, d)
-        for s in range(m):
-            stretch = 0.0
-            for a in range(d):
-                stretch += w[s, a] * separation[p, a]
-            for a in range(d):
-                stress[s, a] = tension * w[s, a] + radial * stretch * separation[p, a]
-        for s in range(m):
-            for a in range(d):
-                loads[i, s, a] += stress[s, a]
-                loads[j, s, a] -= stress[s, a]
-                for t in range(m):
-                    if t >= s:
-                        c[s, t] += stress[s, a] * w[t, a]
-    solve_strains(factor, particles.strain_forces, particles.nonaffine)
-    for i in range(len(loads)):
-        for s in range(m):
-            for t in range(m):
-                if t >= s:
-                    for a in range(d):
-                        c[s, t] -= loads[i, s, a] * nonaffine[i, t, a]
+        virial += bonds[TENSION, p] * bonds[DISTANCE, p] ** 2
+        affine = strained(vectors(pairs.separation, axes)[p])
+        load = affine @ pair_stiffness(pairs, p, axes)
+        loads[ends[p, 0]] += load
+        loads[ends[p, 1]] -= load
+        c += load @ transpose(affine)
+    solve(factor, particles.strain_forces, particles.nonaffine, strains)
+    for i in range(len(particles.positions)):
+        c -= loads[i] @ transpose(nonaffine[i])
     particles.response[observables.ENERGY] = energy
-    particles.response[observables.PRESSURE] = -virial / (d * volume)
+    particles.response[observables.PRESSURE] = -virial / (len(axes) * volume)
     slot = observables.FIRST_CONSTANT
-    for s in range(m):
-        for t in range(m):
-            if t >= s:
-                particles.response[slot] = c[s, t] / volume
-                slot += 1
+    for s in range(len(strains)):
+        for t in range(s, len(strains)):
+            particles.response[slot] = c[s, t] / volume
+            slot += 1
 
 
 @kernel
@@ -104,26 +77,38 @@ def compute_gradient(
     The constants are stationary in u, so only the positions' shift needs a solve: with the adjoint field
     H lambda = dPhi/dx, the gradient is that of Phi - lambda . dE/dx at fixed positions.
     """
-    d = len(particles.axes)
-    ends, separation, bonds = shaped(pairs.ends, (2,)), shaped(pairs.separation, (d,)), pairs.bonds
+    ends, bonds, d_traits, traits = (
+        shaped(pairs.ends, (2,)),
+        pairs.bonds,
+        particles.d_traits,
+        particles.traits,
+    )
     _partial_derivatives(particles, pairs, law, volume, weights)
-    solve(factor, particles.forces, particles.step)
-    adjoint, d_traits, traits = shaped(particles.step, (d,)), particles.d_traits, particles.traits
-    for i in range(len(adjoint)):
+    solve(factor, particles.forces, particles.step, ONE_FIELD)
+    adjoint, separation = vectors(particles.step, particles.axes), vectors(pairs.separation, particles.axes)
+    for i in range(len(particles.positions)):
         d_traits[DIAMETER, i] = d_traits[STIFFNESS, i] = 0.0
     for p in range(len(ends)):
         i, j = ends[p, 0], ends[p, 1]
-        opening = 0.0
-        for a in range(d):
-            opening += (adjoint[j, a] - adjoint[i, a]) * separation[p, a]
+        opening = dot(adjoint[j] - adjoint[i], separation[p])
         d_diameter = 0.5 * (bonds[D_SIGMA, p] - opening * bonds[D_FORCE, p])
-        d_stiffness = (bonds[D_STIFFNESS, p] - opening * bonds[TENSION, p]) / (
-            traits[STIFFNESS, i] + traits[STIFFNESS, j]
-        )
+        d_stiffness = bonds[D_STIFFNESS, p] - opening * bonds[TENSION, p]
+        d_stiffness /= traits[STIFFNESS, i] + traits[STIFFNESS, j]
         d_traits[DIAMETER, i] += d_diameter
         d_traits[DIAMETER, j] += d_diameter
         d_traits[STIFFNESS, i] += d_stiffness
         d_traits[STIFFNESS, j] += d_stiffness
+
+
+@inlined
+def _weight_matrix(weights: Floats, strains: tuple[int, ...]) -> Any:
+    """The symmetric W for which the weights of the constants give sum_st W_st c_st."""
+    matrix, slot = scratch((len(strains), len(strains))), observables.FIRST_CONSTANT
+    for s in range(len(strains)):
+        for t in range(s, len(strains)):
+            matrix[s, t] = matrix[t, s] = weights[slot] * (1.0 if s == t else 0.5)
+            slot += 1
+    return blocks(matrix, strains, strains)[0]
 
 
 @kernel
@@ -132,29 +117,17 @@ def _partial_derivatives(
 ) -> None:
     """dPhi/dx into `forces`; and for each pair dPhi/dsigma, k dPhi/dk and d(U'/r)/dsigma.
 
-    A pair adds a0 U + a1 U' + a2 U'' to Phi. With v_s = sum_t W_st w_t / V for the weights W of the
-    constants, a2 = sum (n . w_s)(n . v_s) and a1 = (sum w_s . v_s - a2) / r, plus the pressure's share.
-    Since U = k sigma^p u(r / sigma), its m-th derivative obeys sigma dU_m/dsigma = (p - m) U_m - r U_m+1.
+    A pair adds a0 U + a1 U' + a2 U'' to Phi. With M = sum_st W_st w_s w_t^T / V, a2 = n . M n, and
+    a1 = (tr M - a2) / r plus the pressure's share. Since U = k sigma^p u(r / sigma), its m-th derivative
+    obeys sigma dU_m/dsigma = (p - m) U_m - r U_m+1.
     """
-    d = len(particles.axes)
-    m = d * (d + 1) // 2
-    ends, separation, bonds = shaped(pairs.ends, (2,)), shaped(pairs.separation, (d,)), pairs.bonds
-    nonaffine, slope = shaped(particles.nonaffine, (m, d)), shaped(particles.forces, (d,))
-    matrix, w, v, n, pull = scratch((m, m)), scratch((m, d)), scratch((m, d)), scratch((d,)), scratch((d,))
-    slot = observables.FIRST_CONSTANT
-    for s in range(m):
-        for t in range(m):
-            if t >= s:
-                matrix[s, t] = matrix[t, s] = weights[slot] / volume * (1.0 if s == t else 0.5)
-                slot += 1
-    a0, per_virial, power = (
-        weights[observables.ENERGY],
-        -weights[observables.PRESSURE] / (d * volume),
-        law.sigma_power,
-    )
-    for i in range(len(slope)):
-        for a in range(d):
-            slope[i, a] = 0.0
+    axes, ends, bonds, power = particles.axes, shaped(pairs.ends, (2,)), pairs.bonds, law.sigma_power
+    separation, slope = vectors(pairs.separation, axes), vectors(particles.forces, axes)
+    nonaffine = blocks(particles.nonaffine, particles.strains, axes)
+    matrix = 1 / volume * _weight_matrix(weights, particles.strains)
+    a0, per_virial = weights[observables.ENERGY], -weights[observables.PRESSURE] / (len(axes) * volume)
+    for i in range(len(particles.positions)):
+        slope[i] = zero(slope)
     for p in range(len(ends)):
         tension, u2 = bonds[TENSION, p], bonds[CURVATURE, p]
         if tension == 0 and u2 == 0:
@@ -163,36 +136,20 @@ def _partial_derivatives(
         i, j, r, inverse_sigma = ends[p, 0], ends[p, 1], bonds[DISTANCE, p], bonds[INVERSE_SIGMA, p]
         inverse_r, u0, u1, radial = 1 / r, bonds[ENERGY, p], tension * r, u2 - tension
         u3 = bonds[ENERGY_SCALE, p] * inverse_sigma**3 * derivatives(law, r * inverse_sigma)[3]
-        _affine(separation, p, w, d)
-        for a in range(d):
-            n[a], pull[a] = separation[p, a] * inverse_r, 0.0
-            for s in range(m):
-                w[s, a] += nonaffine[j, s, a] - nonaffine[i, s, a]
-        a2 = total = 0.0
-        for s in range(m):
-            w_n = v_n = 0.0
-            for a in range(d):
-                v[s, a] = 0.0
-                for t in range(m):
-                    v[s, a] += matrix[s, t] * w[t, a]
-                w_n += w[s, a] * n[a]
-                v_n += v[s, a] * n[a]
-                total += w[s, a] * v[s, a]
-            a2 += w_n * v_n
-            for a in range(d):
-                pull[a] += 2 * radial * inverse_r * w_n * v[s, a]  # n turns
-            first, second = _strain_axes(s, d)  # e_s r changes
-            pull[first] += tension * v[s, second] + radial * v_n * n[second]
-            pull[second] += tension * v[s, first] + radial * v_n * n[first]
-        across = total - a2
+        n = inverse_r * separation[p]
+        w = strained(separation[p]) + nonaffine[j] - nonaffine[i]
+        v = matrix @ w
+        m_n = n @ transpose(w) @ v
+        a2 = dot(m_n, n)
+        across = dot(w, v) - a2
+        # As r changes: its length does, n turns, and so does e_s r.
         along = u3 * a2 + radial * inverse_r * (across - 2 * a2) + per_virial * (u2 * r + u1)
-        for a in range(d):
-            slope[j, a] += pull[a] + along * n[a]
-            slope[i, a] -= pull[a] + along * n[a]
+        pull = along * n + 2 * radial * inverse_r * m_n
+        pull += 2.0 * strained_sum(v @ (tension * identity(axes) + radial * (transpose(n) @ n)))
+        slope[j] += pull
+        slope[i] -= pull
         a1 = across * inverse_r + per_virial * r
-        d_u1 = ((power - 1) * u1 - r * u2) * inverse_sigma
-        bonds[D_SIGMA, p] = (
-            a1 * d_u1 + (a0 * (power * u0 - r * u1) + a2 * ((power - 2) * u2 - r * u3)) * inverse_sigma
-        )
+        d_u0, d_u1, d_u2 = power * u0 - r * u1, (power - 1) * u1 - r * u2, (power - 2) * u2 - r * u3
+        bonds[D_SIGMA, p] = (a0 * d_u0 + a1 * d_u1 + a2 * d_u2) * inverse_sigma
         bonds[D_STIFFNESS, p] = a0 * u0 + a1 * u1 + a2 * u2
-        bonds[D_FORCE, p] = d_u1 * inverse_r
+        bonds[D_FORCE, p] = d_u1 * inverse_sigma * inverse_r

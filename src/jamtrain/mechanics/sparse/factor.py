@@ -1,18 +1,25 @@
 """A sparse factorisation H = L D L^T in d-by-d blocks, and solves with it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jamtrain.arrays import Floats, Ints
-from jamtrain.mechanics.sparse.compiling import inlined, kernel, routine, scratch, shaped
+from jamtrain.mechanics.sparse.blocks import (
+    blocks,
+    transpose,
+)
+from jamtrain.mechanics.sparse.compiling import inlined, kernel, routine, scratch
 from jamtrain.mechanics.sparse.pairs import Indices, Pairs
+
+# The `fields` of a solve for a single displacement.
+ONE_FIELD = (0,)
 
 
 class Factor(NamedTuple):
     """Rows and columns are particles in the order of `rank`. The blocks of L are stored column by column.
 
-    Before `decompose`, `diagonal` and `blocks` hold the matrix itself.
+    Before `decompose`, `diagonal` and `lower` hold the matrix itself.
     """
 
     axes: tuple[int, ...]
@@ -25,7 +32,7 @@ class Factor(NamedTuple):
     pair_block: Indices  # where each listed pair's block lies
     diagonal: Floats
     inverse: Floats
-    blocks: Floats
+    lower: Floats
     place: Indices  # scratch: the block in each row of the column at hand
     work: Floats  # scratch: right-hand sides in the order of `rank`
 
@@ -107,138 +114,64 @@ def _place_blocks(pairs: Pairs, factor: Factor, particle: Ints, parent: Ints, se
 def decompose(factor: Factor, definite: bool) -> bool:
     """Factor in place, a column at a time: D_j = H_jj - sum_k L_jk D_k L_jk^T, and
     L_ij = (H_ij - sum_k L_ik D_k L_jk^T) D_j^-1. If `definite`, give up unless H is positive definite."""
-    d = len(factor.axes)
-    blocks, diagonal, inverse = (
-        shaped(factor.blocks, (d, d)),
-        shaped(factor.diagonal, (d, d)),
-        shaped(factor.inverse, (d, d)),
-    )
-    row, place, start = factor.row, factor.place, factor.column_start
-    right, pivot, left = scratch((d, d)), scratch((d, d)), scratch((d, d))
-    for j in range(len(diagonal)):
+    axes, row, place, start = factor.axes, factor.row, factor.place, factor.column_start
+    lower, diagonal = blocks(factor.lower, axes, axes), blocks(factor.diagonal, axes, axes)
+    for j in range(len(factor.rank)):
         for q in range(start[j], start[j + 1]):
             place[row[q]] = q
-        for a in range(d):
-            for b in range(d):
-                pivot[a, b] = diagonal[j, a, b]
+        pivot = diagonal[j]
         for entry in range(factor.row_start[j], factor.row_start[j + 1]):
             p, k = factor.row_block[entry], factor.row_column[entry]
-            for a in range(d):
-                for b in range(d):
-                    right[a, b] = 0.0
-                    for c in range(d):
-                        right[a, b] += diagonal[k, a, c] * blocks[p, b, c]
-            for a in range(d):
-                for b in range(d):
-                    for c in range(d):
-                        pivot[a, b] -= blocks[p, a, c] * right[c, b]
+            right = diagonal[k] @ transpose(lower[p])
+            pivot -= lower[p] @ right
             for q in range(np.uint32(p + 1), start[k + 1]):
-                target = place[row[q]]
-                for a in range(d):
-                    for b in range(d):
-                        left[a, b] = blocks[q, a, b]
-                for a in range(d):
-                    for b in range(d):
-                        value = blocks[target, a, b]
-                        for c in range(d):
-                            value -= left[a, c] * right[c, b]
-                        blocks[target, a, b] = value
-        if not invert_block(pivot, right, d) and definite:
+                lower[place[row[q]]] -= lower[q] @ right
+        inverse, positive = invert(pivot, axes)
+        if definite and not positive:
             return False
-        for a in range(d):
-            for b in range(d):
-                diagonal[j, a, b], inverse[j, a, b] = pivot[a, b], right[a, b]
+        diagonal[j], blocks(factor.inverse, axes, axes)[j] = pivot, inverse
         for q in range(start[j], start[j + 1]):
-            for a in range(d):
-                for b in range(d):
-                    left[a, b] = 0.0
-                    for c in range(d):
-                        left[a, b] += blocks[q, a, c] * right[c, b]
-            for a in range(d):
-                for b in range(d):
-                    blocks[q, a, b] = left[a, b]
+            lower[q] = lower[q] @ inverse
     return True
 
 
 @inlined
-def invert_block(m: Floats, inverse: Floats, d: int) -> bool:
-    """Invert a symmetric block by cofactors. Returns whether it is positive definite."""
+def invert(m: Any, axes: tuple[int, ...]) -> tuple[Any, bool]:
+    """The inverse of a symmetric block by cofactors, and whether the block is positive definite."""
+    cofactor = scratch((len(axes), len(axes)))
     minor = m[0, 0] * m[1, 1] - m[0, 1] * m[0, 1]
-    if d == 2:
+    if len(axes) == 2:
         determinant = minor
-        inverse[0, 0], inverse[0, 1], inverse[1, 1] = m[1, 1], -m[0, 1], m[0, 0]
+        cofactor[0, 0], cofactor[1, 1] = m[1, 1], m[0, 0]
+        cofactor[0, 1] = cofactor[1, 0] = -m[0, 1]
     else:
-        inverse[0, 0] = m[1, 1] * m[2, 2] - m[1, 2] * m[1, 2]
-        inverse[0, 1] = m[0, 2] * m[1, 2] - m[0, 1] * m[2, 2]
-        inverse[0, 2] = m[0, 1] * m[1, 2] - m[0, 2] * m[1, 1]
-        inverse[1, 1] = m[0, 0] * m[2, 2] - m[0, 2] * m[0, 2]
-        inverse[1, 2] = m[0, 1] * m[0, 2] - m[0, 0] * m[1, 2]
-        inverse[2, 2] = minor
-        determinant = m[0, 0] * inverse[0, 0] + m[0, 1] * inverse[0, 1] + m[0, 2] * inverse[0, 2]
-    scale = 1 / determinant
-    for a in range(d):
-        for b in range(a, d):
-            inverse[a, b] = inverse[b, a] = inverse[a, b] * scale
-    return bool((m[0, 0] > 0) & (minor > 0) & (determinant > 0))
+        cofactor[0, 0] = m[1, 1] * m[2, 2] - m[1, 2] * m[1, 2]
+        cofactor[1, 1] = m[0, 0] * m[2, 2] - m[0, 2] * m[0, 2]
+        cofactor[2, 2] = minor
+        cofactor[0, 1] = cofactor[1, 0] = m[0, 2] * m[1, 2] - m[0, 1] * m[2, 2]
+        cofactor[0, 2] = cofactor[2, 0] = m[0, 1] * m[1, 2] - m[0, 2] * m[1, 1]
+        cofactor[1, 2] = cofactor[2, 1] = m[0, 1] * m[0, 2] - m[0, 0] * m[1, 2]
+        determinant = m[0, 0] * cofactor[0, 0] + m[0, 1] * cofactor[0, 1] + m[0, 2] * cofactor[0, 2]
+    return 1 / determinant * blocks(cofactor, axes, axes)[0], (m[0, 0] > 0) & (minor > 0) & (determinant > 0)
 
 
 @kernel
-def solve(factor: Factor, loads: Floats, solution: Floats) -> None:
-    """H solution = loads, for one field of shape (N, d)."""
-    _solve(factor, loads, solution, 1)
-
-
-@kernel
-def solve_strains(factor: Factor, loads: Floats, solution: Floats) -> None:
-    """The same for one field a strain, of shape (N, strains, d), in one pass over the factor."""
-    d = len(factor.axes)
-    _solve(factor, loads, solution, d * (d + 1) // 2)
-
-
-@inlined
-def _solve(factor: Factor, loads: Floats, solution: Floats, m: int) -> None:
-    d = len(factor.axes)
-    blocks, inverse = shaped(factor.blocks, (d, d)), shaped(factor.inverse, (d, d))
-    work, given, found = shaped(factor.work, (m, d)), shaped(loads, (m, d)), shaped(solution, (m, d))
-    row, start, n = factor.row, factor.column_start, len(inverse)
-    x, block = scratch((m, d)), scratch((d, d))
+def solve(factor: Factor, loads: Floats, solution: Floats, fields: tuple[int, ...]) -> None:
+    """H solution = loads, for arrays of shape (N, len(fields), d), in one pass down the factor and one up."""
+    axes, row, start, n = factor.axes, factor.row, factor.column_start, len(factor.rank)
+    lower, inverse = blocks(factor.lower, axes, axes), blocks(factor.inverse, axes, axes)
+    work = blocks(factor.work, fields, axes)
     for i in range(n):
-        for s in range(m):
-            for a in range(d):
-                work[factor.rank[i], s, a] = given[i, s, a]
+        work[factor.rank[i]] = blocks(loads, fields, axes)[i]
     for j in range(n):
-        for s in range(m):
-            for a in range(d):
-                x[s, a] = work[j, s, a]
+        x = work[j]
         for q in range(start[j], start[j + 1]):
-            target = row[q]
-            for a in range(d):
-                for b in range(d):
-                    block[a, b] = blocks[q, a, b]
-            for s in range(m):
-                for a in range(d):
-                    value = work[target, s, a]
-                    for b in range(d):
-                        value -= block[a, b] * x[s, b]
-                    work[target, s, a] = value
-    for back in range(n):
-        column = np.uint32(n - 1 - back)
-        for s in range(m):
-            for a in range(d):
-                x[s, a] = 0.0
-                for b in range(d):
-                    x[s, a] += inverse[column, a, b] * work[column, s, b]
-        for q in range(start[column], start[column + 1]):
-            for s in range(m):
-                for a in range(d):
-                    value = 0.0
-                    for b in range(d):
-                        value += blocks[q, b, a] * work[row[q], s, b]
-                    x[s, a] -= value
-        for s in range(m):
-            for a in range(d):
-                work[column, s, a] = x[s, a]
+            work[row[q]] -= x @ transpose(lower[q])
+    for j in range(n - 1, -1, -1):
+        x = work[j] @ inverse[j]
+        # The nearest row comes last, because it was finished last.
+        for q in range(np.int64(start[j + 1]) - 1, np.int64(start[j]) - 1, -1):
+            x -= work[row[np.uint32(q)]] @ lower[q]
+        work[j] = x
     for i in range(n):
-        for s in range(m):
-            for a in range(d):
-                found[i, s, a] = work[factor.rank[i], s, a]
+        blocks(solution, fields, axes)[i] = work[factor.rank[i]]

@@ -2,7 +2,12 @@
 
 import math
 
-from jamtrain.mechanics.sparse.compiling import entry, kernel, shaped
+from jamtrain.mechanics.sparse.blocks import (
+    dot,
+    vectors,
+    zero,
+)
+from jamtrain.mechanics.sparse.compiling import entry, kernel
 from jamtrain.mechanics.sparse.forces import compute_forces, largest_stiffness, mix_traits
 from jamtrain.mechanics.sparse.laws import Law
 from jamtrain.mechanics.sparse.pairs import is_stale, list_pairs
@@ -43,29 +48,32 @@ def fire(particles: Particles, box: Box, law: Law, tolerance: float, max_steps: 
 
 @kernel
 def _stop(particles: Particles) -> None:
-    for i in range(len(particles.positions)):
-        for a in range(len(particles.axes)):
-            particles.velocities[i, a] = 0.0
+    velocities = vectors(particles.velocities, particles.axes)
+    for i in range(len(particles.velocities)):
+        velocities[i] = zero(velocities)
 
 
 @kernel
 def _advance(particles: Particles, dt: float, steering: float) -> bool:
     """One semi-implicit Euler step, with v <- (1 - s) v + s |v| F / |F|. If F . v < 0, stop instead."""
-    d = len(particles.axes)
-    positions, forces = shaped(particles.positions, (d,)), shaped(particles.forces, (d,))
-    velocities = shaped(particles.velocities, (d,))
+    positions, forces = (
+        vectors(particles.positions, particles.axes),
+        vectors(particles.forces, particles.axes),
+    )
+    velocities = vectors(particles.velocities, particles.axes)
     power = speed = force = 0.0
-    for i in range(len(positions)):
-        for a in range(d):
-            power += forces[i, a] * velocities[i, a]
-            speed += velocities[i, a] ** 2
-            force += forces[i, a] ** 2
+    for i in range(len(particles.positions)):
+        power += dot(forces[i], velocities[i])
+        speed += dot(velocities[i], velocities[i])
+        force += dot(forces[i], forces[i])
     if power < 0:
         _stop(particles)
         return False
     along_force = dt + steering * math.sqrt(speed / force)
-    for i in range(len(positions)):
-        for a in range(d):
-            velocities[i, a] = (1 - steering) * velocities[i, a] + along_force * forces[i, a]
-            positions[i, a] += max(-LONGEST_MOVE, min(LONGEST_MOVE, dt * velocities[i, a]))
+    for i in range(len(particles.positions)):
+        velocities[i] = velocity = (1 - steering) * velocities[i] + along_force * forces[i]
+        squared = dot(velocity, velocity)
+        positions[i] += (
+            dt if dt * dt * squared < LONGEST_MOVE**2 else LONGEST_MOVE / math.sqrt(squared)
+        ) * velocity
     return True

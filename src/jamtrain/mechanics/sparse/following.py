@@ -6,7 +6,11 @@ import numpy as np
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.mechanics.solid import UNJAMMED_OVERLAP, Health
-from jamtrain.mechanics.sparse.compiling import entry, kernel, routine, shaped
+from jamtrain.mechanics.sparse.blocks import (
+    vectors,
+    zero,
+)
+from jamtrain.mechanics.sparse.compiling import entry, kernel, routine
 from jamtrain.mechanics.sparse.elasticity import compute_gradient, compute_response
 from jamtrain.mechanics.sparse.fire import fire
 from jamtrain.mechanics.sparse.forces import largest_overlap, mix_traits
@@ -78,30 +82,25 @@ def _fits(traits: Floats, box: Box, cutoff: float) -> bool:
 @kernel
 def _predict(particles: Particles, traits: Floats) -> None:
     """Repeat the last move, in proportion to how far this change of the traits repeats the last."""
-    d = len(particles.axes)
-    positions, drift = shaped(particles.positions, (d,)), shaped(particles.drift, (d,))
+    positions, drift = vectors(particles.positions, particles.axes), vectors(particles.drift, particles.axes)
     overlap = norm = 0.0
-    for i in range(len(positions)):
-        for row in range(2):
+    for row in range(2):
+        for i in range(traits.shape[1]):
             change, last = traits[row, i] - particles.traits[row, i], particles.trait_change[row, i]
             overlap += change * last
             norm += last * last
             particles.traits[row, i], particles.trait_change[row, i] = traits[row, i], change
     share = overlap / norm if abs(overlap) < 2 * norm else 0.0
-    for i in range(len(positions)):
-        for a in range(d):
-            move = share * drift[i, a]
-            drift[i, a] = positions[i, a]  # until `_record_drift`
-            positions[i, a] += move
+    for i in range(traits.shape[1]):
+        # `drift` keeps the old position until `_record_drift`.
+        positions[i], drift[i] = positions[i] + share * drift[i], positions[i]
 
 
 @kernel
 def _record_drift(particles: Particles, smooth: bool) -> None:
-    d = len(particles.axes)
-    positions, drift = shaped(particles.positions, (d,)), shaped(particles.drift, (d,))
-    for i in range(len(positions)):
-        for a in range(d):
-            drift[i, a] = positions[i, a] - drift[i, a] if smooth and particles.n_contacts[i] else 0.0
+    positions, drift = vectors(particles.positions, particles.axes), vectors(particles.drift, particles.axes)
+    for i in range(len(particles.drift)):
+        drift[i] = positions[i] - drift[i] if smooth and particles.n_contacts[i] else zero(drift)
 
 
 @kernel

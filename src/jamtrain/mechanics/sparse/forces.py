@@ -2,6 +2,11 @@
 
 import math
 
+from jamtrain.mechanics.sparse.blocks import (
+    dot,
+    vectors,
+    zero,
+)
 from jamtrain.mechanics.sparse.compiling import kernel, shaped
 from jamtrain.mechanics.sparse.laws import HERTZIAN, Law, derivatives
 from jamtrain.mechanics.sparse.pairs import (
@@ -31,44 +36,31 @@ def mix_traits(particles: Particles, pairs: Pairs, law: Law) -> None:
 
 @kernel
 def compute_forces(particles: Particles, pairs: Pairs, law: Law) -> tuple[float, float]:
-    """The energy and the largest force component. Gather, arithmetic and scatter are separate loops so
-    that the arithmetic runs on vector instructions."""
-    d = len(particles.axes)
-    positions, forces = shaped(particles.positions, (d,)), shaped(particles.forces, (d,))
-    ends, bonds = shaped(pairs.ends, (2,)), pairs.bonds
-    image, separation = shaped(pairs.image, (d,)), shaped(pairs.separation, (d,))
+    """The energy and the largest force on a particle. Gather, arithmetic and scatter are separate loops
+    so that the arithmetic runs on several pairs at once."""
+    axes, ends, bonds = particles.axes, shaped(pairs.ends, (2,)), pairs.bonds
+    positions, forces = vectors(particles.positions, axes), vectors(particles.forces, axes)
+    image, separation = vectors(pairs.image, axes), vectors(pairs.separation, axes)
     for p in range(len(ends)):
-        i, j = ends[p, 0], ends[p, 1]
-        squared = 0.0
-        for a in range(d):
-            component = positions[j, a] - positions[i, a] + image[p, a]
-            separation[p, a] = component
-            squared += component * component
-        bonds[DISTANCE, p] = squared
+        separation[p] = r = positions[ends[p, 1]] - positions[ends[p, 0]] + image[p]
+        bonds[DISTANCE, p] = dot(r, r)
 
     if law.kind == HERTZIAN:
         _hertzian_bonds(pairs)
     else:
         _general_bonds(pairs, law)
 
-    for i in range(len(forces)):
-        for a in range(d):
-            forces[i, a] = 0.0
-    energy = 0.0
+    for i in range(len(particles.forces)):
+        forces[i] = zero(forces)
+    energy = largest = 0.0
     for p in range(len(ends)):
-        i, j, tension = ends[p, 0], ends[p, 1], bonds[TENSION, p]
         energy += bonds[ENERGY, p]
-        for a in range(d):
-            pull = tension * separation[p, a]
-            forces[i, a] += pull
-            forces[j, a] -= pull
-    residual = 0.0
-    for i in range(len(forces)):
-        largest = 0.0
-        for a in range(d):
-            largest = max(largest, abs(forces[i, a]))
-        residual = max(residual, largest)
-    return energy, residual
+        pull = bonds[TENSION, p] * separation[p]
+        forces[ends[p, 0]] += pull
+        forces[ends[p, 1]] -= pull
+    for i in range(len(particles.forces)):
+        largest = max(largest, dot(forces[i], forces[i]))
+    return energy, math.sqrt(largest)
 
 
 @kernel

@@ -3,8 +3,12 @@
 import math
 
 from jamtrain.mechanics.solid import FORCE_TOLERANCE, UNJAMMED_OVERLAP, Health
-from jamtrain.mechanics.sparse.compiling import kernel, routine, shaped
-from jamtrain.mechanics.sparse.factor import decompose, plan_factor, solve
+from jamtrain.mechanics.sparse.blocks import (
+    dot,
+    vectors,
+)
+from jamtrain.mechanics.sparse.compiling import kernel, routine
+from jamtrain.mechanics.sparse.factor import ONE_FIELD, decompose, plan_factor, solve
 from jamtrain.mechanics.sparse.forces import largest_overlap, largest_stiffness
 from jamtrain.mechanics.sparse.hessian import assemble
 from jamtrain.mechanics.sparse.particles import Particles
@@ -64,7 +68,7 @@ def balance_forces(workspace: Workspace) -> tuple[Health, bool]:
             if not refactor(workspace, damping * scale, True):
                 damping, smooth = max(4 * damping, FIRST_DAMPING), False
                 continue
-        solve(workspace.factor, particles.forces, particles.step)
+        solve(workspace.factor, particles.forces, particles.step, ONE_FIELD)
         length = _longest_step(particles)
         if length > LONGEST_STEP and not fresh:
             slow = True
@@ -86,20 +90,14 @@ def balance_forces(workspace: Workspace) -> tuple[Health, bool]:
 
 @kernel
 def _longest_step(particles: Particles) -> float:
-    d = len(particles.axes)
-    step, longest = shaped(particles.step, (d,)), 0.0
-    for i in range(len(step)):
-        squared = 0.0
-        for a in range(d):
-            squared += step[i, a] ** 2
-        longest = max(longest, squared)
+    step, longest = vectors(particles.step, particles.axes), 0.0
+    for i in range(len(particles.step)):
+        longest = max(longest, dot(step[i], step[i]))
     return math.sqrt(longest)
 
 
 @kernel
 def _move(particles: Particles, fraction: float) -> None:
-    d = len(particles.axes)
-    positions, step = shaped(particles.positions, (d,)), shaped(particles.step, (d,))
-    for i in range(len(step)):
-        for a in range(d):
-            positions[i, a] += fraction * step[i, a]
+    positions, step = vectors(particles.positions, particles.axes), vectors(particles.step, particles.axes)
+    for i in range(len(particles.step)):
+        positions[i] += fraction * step[i]

@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jamtrain.arrays import Floats, Ints
+from jamtrain.mechanics.sparse.blocks import (
+    dot,
+    vectors,
+)
 from jamtrain.mechanics.sparse.compiling import kernel, routine, scratch, shaped
 from jamtrain.mechanics.sparse.particles import DIAMETER, Box, Particles
 
@@ -82,15 +86,11 @@ def largest_diameter(particles: Particles) -> float:
 @kernel
 def is_stale(particles: Particles, pairs: Pairs, cutoff: float) -> bool:
     """Whether moves and growth together could have brought an unlisted pair within reach."""
-    d = len(particles.axes)
-    now, then = shaped(particles.positions, (d,)), shaped(pairs.listed_positions, (d,))
+    now, then = vectors(particles.positions, particles.axes), vectors(pairs.listed_positions, particles.axes)
     stale = False
-    for i in range(len(now)):
+    for i in range(len(particles.positions)):
         room = 0.5 * (pairs.skin - cutoff * (particles.traits[DIAMETER, i] - pairs.listed_diameters[i]))
-        moved = 0.0
-        for a in range(d):
-            moved += (now[i, a] - then[i, a]) ** 2
-        stale |= moved > room * abs(room)
+        stale |= dot(now[i] - then[i], now[i] - then[i]) > room * abs(room)
     return stale
 
 

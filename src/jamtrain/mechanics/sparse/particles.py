@@ -19,6 +19,7 @@ class Box(NamedTuple):
 
 class Particles(NamedTuple):
     axes: tuple[int, ...]
+    strains: tuple[int, ...]
     positions: Floats
     traits: Floats  # (2, N): diameters and stiffnesses
     forces: Floats
@@ -44,6 +45,7 @@ def particles_of(packing: Packing) -> Particles:
     strains = d * (d + 1) // 2
     return Particles(
         axes=tuple(range(d)),
+        strains=tuple(range(strains)),
         positions=packing.positions.copy(),
         traits=np.stack([packing.diameters, packing.stiffness]),
         forces=np.zeros((n, d)),

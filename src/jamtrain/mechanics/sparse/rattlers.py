@@ -2,9 +2,16 @@
 
 import math
 
-from jamtrain.arrays import Floats, Ints
-from jamtrain.mechanics.sparse.compiling import inlined, kernel, scratch, shaped
-from jamtrain.mechanics.sparse.factor import invert_block
+from jamtrain.arrays import Ints
+from jamtrain.mechanics.sparse.blocks import (
+    dot,
+    identity,
+    transpose,
+    vectors,
+    zero,
+)
+from jamtrain.mechanics.sparse.compiling import inlined, kernel, shaped
+from jamtrain.mechanics.sparse.factor import invert
 from jamtrain.mechanics.sparse.laws import Law
 from jamtrain.mechanics.sparse.pairs import CURVATURE, DISTANCE, INVERSE_SIGMA, TENSION, Pairs
 from jamtrain.mechanics.sparse.particles import Particles
@@ -66,65 +73,46 @@ def lift_rattlers(particles: Particles, pairs: Pairs) -> bool:
 
     A Hertzian contact softens as it opens, so Newton's method alone only ever removes two thirds of it.
     """
-    d, bonds = len(particles.axes), pairs.bonds
-    move = scratch((d,))
-    lifted = False
+    forces, bonds, lifted = vectors(particles.forces, particles.axes), pairs.bonds, False
     for i in range(len(particles.positions)):
-        deepest = load = net = 0.0
+        deepest = load = 0.0
         for link in range(pairs.first_link[i], pairs.first_link[i + 1]):
             p = pairs.links[link]
             deepest = max(deepest, 1 - bonds[DISTANCE, p] * bonds[INVERSE_SIGMA, p])
             load -= bonds[TENSION, p] * bonds[DISTANCE, p]
             if deepest > SHALLOW_OVERLAP:
                 break
-        for a in range(d):
-            net += particles.forces[i, a] ** 2
-        balanced = particles.n_contacts[i] > 0 and math.sqrt(net) < 0.1 * load
-        if balanced or not 0 < deepest <= SHALLOW_OVERLAP:
-            continue
-        for clearance in CLEARANCES:
-            if _find_room(particles, pairs, i, clearance, move):
-                for a in range(d):
-                    particles.positions[i, a] += move[a]
-                lifted = True
-                break
+        caged = particles.n_contacts[i] > 0 and math.sqrt(dot(forces[i], forces[i])) < 0.1 * load
+        if 0 < deepest <= SHALLOW_OVERLAP and not caged:
+            for clearance in CLEARANCES:
+                if _lift(particles, pairs, i, clearance):
+                    lifted = True
+                    break
     return lifted
 
 
 @kernel
-def _find_room(particles: Particles, pairs: Pairs, i: int, clearance: float, move: Floats) -> bool:
+def _lift(particles: Particles, pairs: Pairs, i: int, clearance: float) -> bool:
     """Gauss-Newton steps on the sum of the squared shortfalls of particle i's gaps from the clearance."""
-    d, positions = len(particles.axes), particles.positions
-    away, push, metric, inverse = scratch((d,)), scratch((d,)), scratch((d, d)), scratch((d, d))
-    for a in range(d):
-        move[a] = 0.0
+    axes = particles.axes
+    positions, image = vectors(particles.positions, axes), vectors(pairs.image, axes)
+    move = zero(positions)
     for _ in range(6):
-        for a in range(d):
-            push[a] = 0.0
-            for b in range(d):
-                metric[a, b] = 1e-6 if a == b else 0.0
-        worst = 0.0
+        push, metric, worst = zero(move), 1e-6 * identity(axes), 0.0
         for link in range(pairs.first_link[i], pairs.first_link[i + 1]):
             p = pairs.links[link]
             first, second = pairs.ends[p, 0], pairs.ends[p, 1]
-            sign, squared = 1.0 if second == i else -1.0, 0.0
-            for a in range(d):
-                away[a] = sign * (positions[second, a] - positions[first, a] + pairs.image[p, a]) + move[a]
-                squared += away[a] ** 2
-            r = math.sqrt(squared)
+            away = (1.0 if second == i else -1.0) * (positions[second] - positions[first] + image[p]) + move
+            r = math.sqrt(dot(away, away))
             shortfall = 1 / pairs.bonds[INVERSE_SIGMA, p] + clearance - r
             if shortfall > 0:
                 worst = max(worst, shortfall)
-                for a in range(d):
-                    push[a] += shortfall * away[a] / r
-                    for b in range(d):
-                        metric[a, b] += away[a] * away[b] / squared
+                push += shortfall / r * away
+                metric += 1 / r**2 * (transpose(away) @ away)
         if worst < 0.5 * clearance:
+            positions[i] += move
             return True
-        invert_block(metric, inverse, d)
-        for a in range(d):
-            for b in range(d):
-                move[a] += inverse[a, b] * push[b]
-            if abs(move[a]) > LONGEST_LIFT:
-                return False
+        move += push @ invert(metric, axes)[0]
+        if dot(move, move) > LONGEST_LIFT**2:
+            break
     return False
