@@ -49,15 +49,15 @@ def read(path: Path, options: Options) -> Snapshot:
 def write(packing: Packing, path: Path) -> None:
     positions, _, box = geometry.in_three_dimensions(packing)
     stiffness = stiffness_column(packing)
-    properties = "species:S:1:pos:R:3:radius:R:1:type:I:1" + "".join(f":{name}:R:1" for name in stiffness)
+    properties = "type:I:1:pos:R:3:radius:R:1:species:S:1" + "".join(f":{name}:R:1" for name in stiffness)
     pbc = "T T T" if packing.dimension == 3 else "T T F"
     header = [
         str(packing.n_particles),
         f'Lattice="{text.spaced(box.flat)}" Properties={properties} pbc="{pbc}"',
     ]
-    # ASE takes only chemical symbols as species, and X is its symbol for no element.
+    # OVITO takes its types from the first column. ASE needs a chemical symbol, and X is its blank one.
     symbols = np.full(packing.n_particles, "X")
-    columns = [symbols, *positions.T, packing.diameters / 2, packing.species + 1, *stiffness.values()]
+    columns = [packing.species + 1, *positions.T, packing.diameters / 2, symbols, *stiffness.values()]
     text.write_table(path, header, columns, " ")
 
 
