@@ -29,8 +29,8 @@ def total_energy(
 
 
 def lengths(separations: Any) -> Any:
-    # The floor keeps the force between coincident particles at zero, not NaN.
-    return jnp.sqrt(jnp.maximum((separations * separations).sum(axis=1), 1e-200))
+    # XLA fuses a written-out sum, but not a reduction. The floor keeps coincident particles from NaN.
+    return jnp.sqrt(jnp.maximum(sum(axis * axis for axis in separations.T), 1e-200))
 
 
 def _derivatives(potential: Potential, r: Any, sigma: Any) -> tuple[Any, Any]:

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from jamtrain.arrays import Floats
 from jamtrain.float64_jax import jax, jnp
 from jamtrain.mechanics.potentials import Potential
-from jamtrain.mechanics.reference.energy import Particles, springs, total_energy
+from jamtrain.mechanics.reference.energy import Particles, lengths, springs, total_energy
 from jamtrain.mechanics.reference.neighbours import Pairs
 
 # FIRE's longest time step is fixed, so the mass sets its pace. This many times the largest sum of spring
@@ -47,7 +47,7 @@ def fire(
 ) -> tuple[Motion, Any, Any]:
     """Step until the forces are within tolerance, or a particle is `leash` from its anchor.
 
-    Returns the motion, the largest force component, and the number of steps.
+    Returns the motion, the largest force on a particle, and the number of steps.
     """
 
     def force(positions: Any) -> Any:
@@ -55,8 +55,8 @@ def fire(
 
     def unfinished(carry: tuple[Any, Any]) -> Any:
         state, steps = carry
-        listed = ((state.position - anchor) ** 2).sum(axis=1).max() <= leash**2
-        return (jnp.abs(state.force).max() > tolerance) & listed & (steps < STEPS_PER_CALL)
+        listed = _longest(state.position - anchor) <= leash
+        return (_longest(state.force) > tolerance) & listed & (steps < STEPS_PER_CALL)
 
     _, step = minimize.fire_descent(force, space.free()[1])
     along, across = springs(potential, pairs, motion.positions, particles)
@@ -67,7 +67,11 @@ def fire(
     start = minimize.FireDescentState(positions, momentum * jnp.sqrt(mass), force(positions), mass, *pace)
     end, steps = jax.lax.while_loop(unfinished, lambda carry: (step(carry[0]), carry[1] + 1), (start, 0))
     motion = Motion(end.position, end.momentum / jnp.sqrt(mass), end.dt, end.alpha, end.n_pos)
-    return motion, jnp.abs(end.force).max(), steps
+    return motion, _longest(end.force), steps
+
+
+def _longest(vectors: Any) -> Any:
+    return lengths(vectors).max()
 
 
 def is_stable(
