@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from jamtrain.arrays import Floats
 from jamtrain.figures import style
-from jamtrain.landscapes.interface import Landscape, Point
-from jamtrain.packing.particles import Packing
+from jamtrain.landscapes.constraints import unconstrained
+from jamtrain.landscapes.interface import Landscape
+from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.training.history import Training
 from jamtrain.training.leg import LegResult
 from jamtrain.training.protocol import cycle_legs
@@ -25,14 +26,6 @@ MOST_PARAMETERS_DRAWN = 64
 
 _UNMET: dict[str, Any] = {"marker": "o", "markersize": 4.5, "markerfacecolor": "white", "linestyle": ""}
 GAVE_OUT: dict[str, Any] = {"marker": "x", "markersize": 7, "markeredgewidth": 1.5, "linestyle": ""}
-
-
-@runtime_checkable
-class _OfParticles(Protocol):
-    @property
-    def theta_units(self) -> Floats: ...
-
-    def packing_at(self, point: Point) -> Packing: ...
 
 
 def plot_losses(training: Training) -> Figure:
@@ -80,9 +73,8 @@ def _plot_legs(groups: dict[str, Sequence[LegResult]]) -> Figure:
         lower.set_xlabel("step")
         lower.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         lower.xaxis.set_major_formatter(EngFormatter(sep=""))
-    of_packing = next(iter(groups.values()))[0].end.state.size
     grid[0, 0].set_ylabel(r"loss $\ell$")
-    grid[1, 0].set_ylabel("contact\nchanges" if of_packing else "kinks\ncrossed")
+    grid[1, 0].set_ylabel(_changes_name(next(iter(groups.values()))[0]).replace(" ", "\n"))
     style.log_axis(*grid[0])
     style.count_axis(*grid[1])
     figure.align_ylabels(grid[:, 0])
@@ -145,15 +137,16 @@ def plot_cycle_change(training: Training) -> Figure:
 def plot_unjamming(training: Training, landscape: Landscape | None = None) -> Figure:
     """The loss, the packing fraction (given a packing's `landscape`) and the contact changes of each leg."""
     times, legs = zip(*_timed_legs(training), strict=True)
-    series = {"loss at the end of a leg": [leg.loss for leg in legs]}
-    if isinstance(landscape, _OfParticles):
+    series = {"loss at the\nend of a leg": [leg.loss for leg in legs]}
+    landscape = landscape and unconstrained(landscape)
+    if isinstance(landscape, PackingLandscape):
         ends = [
             replace(leg.end, theta=leg.last_theta) if leg.status == "unjammed" else leg.end for leg in legs
         ]
         packings = [landscape.packing_at(end) for end in ends]
         name = "area fraction" if packings[0].dimension == 2 else "volume fraction"
         series[rf"{name} $\phi$"] = [packing.packing_fraction for packing in packings]
-    series["contact changes in a leg"] = [leg.ncc_cum for leg in legs]
+    series[f"{_changes_name(legs[0])}\nin a leg"] = [leg.ncc_cum for leg in legs]
     figure, stack = course_panels(list(series))
     draw_course(stack, times, list(series.values()), style.BLUE, legs[-1].gave_out)
     ending = {legs[-1].status.replace("_", " "): Line2D([], [], color=style.BLUE, **GAVE_OUT)}
@@ -199,8 +192,13 @@ def _timed_legs(training: Training) -> list[tuple[float, LegResult]]:
     return timed
 
 
+def _changes_name(leg: LegResult) -> str:
+    return "contact changes" if leg.end.state.size else "kinks crossed"
+
+
 def _parameter_name(landscape: Landscape | None) -> tuple[str, Floats | float]:
-    if isinstance(landscape, _OfParticles):
+    landscape = landscape and unconstrained(landscape)
+    if isinstance(landscape, PackingLandscape):
         start = landscape.start
         before, after = (landscape.packing_at(replace(start, theta=start.theta * k)) for k in (1.0, 0.5))
         if np.array_equal(before.stiffness, after.stiffness):

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from jamtrain.arrays import Bools, Floats
 from jamtrain.errors import InputError
 from jamtrain.figures import style
 from jamtrain.memory.assessment import assess
@@ -57,6 +58,13 @@ _KEYS = {
     "gave out (no value)": _GAVE_OUT,
     "exactly 0": _ZERO,
 }
+
+
+class Curve(NamedTuple):
+    targets: Floats
+    values: Floats
+    unconverged: Bools
+    gave_out: Bools
 
 
 class ReadoutColumn(NamedTuple):
@@ -118,10 +126,7 @@ def measures_in(tables: Iterable[pd.DataFrame]) -> list[Measure]:
 
 def readout_panels(measures: Sequence[Measure], columns: int) -> tuple[Figure, NDArray[Any]]:
     width, height = max(4.6, 0.8 + 2.5 * columns), 1.5 + 1.2 * len(measures)
-    figure, grid = style.panels(len(measures), columns, width, height, sharex="col", sharey="row")
-    for axes, measure in zip(grid[:, 0], measures, strict=True):
-        axes.set_ylabel(measure.label)
-    return figure, grid
+    return style.panels(len(measures), columns, width, height, sharex="col", sharey="row")
 
 
 def label_column(stack: NDArray[Any], trained: Range | None, title: str, has_state: bool) -> None:
@@ -136,26 +141,36 @@ def label_column(stack: NDArray[Any], trained: Range | None, title: str, has_sta
     stack[0].set_title(title, fontsize=9.5)
     stack[-1].set_xlabel(name)
     stack[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    for axes in stack if trained else ():
-        axes.axvspan(trained.min, trained.max, color=style.SHADE, linewidth=0, zorder=0, gid="trained range")
+    if trained:
+        for axes in stack:
+            shade_range(axes, trained)
+
+
+def shade_range(axes: Axes, trained: Range) -> None:
+    axes.axvspan(trained.min, trained.max, color=style.SHADE, linewidth=0, zorder=0, gid="trained range")
 
 
 def finish_readout(figure: Figure, grid: NDArray[Any], measures: Sequence[Measure]) -> None:
-    """Scale each row to what was drawn in it, and give a key to every kind of mark that was used."""
+    """Name each row, scale it to what was drawn in it, and add the key."""
     for row, measure in zip(grid, measures, strict=True):
+        row[0].set_ylabel(measure.label)
         (style.count_axis if measure.is_count else style.log_axis)(*row)
-    used = {artist.get_gid() for axes in grid.flat for artist in axes.get_children()}
+    figure.align_ylabels(grid[:, 0])
+    style.legend_below(figure, keys_of(list(grid.flat)))
+
+
+def keys_of(panels: Sequence[Axes]) -> dict[str, Artist]:
+    """A key to each curve, and to each kind of mark that was used."""
     keys: dict[str, Artist] = {}
-    for axes in grid.flat:
+    for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
         keys |= dict(zip(labels, handles, strict=True))
+    used = {artist.get_gid() for axes in panels for artist in (*axes.lines, *axes.patches)}
     if "trained range" in used:
         keys["trained range"] = Patch(color=style.SHADE)
-    keys |= {
+    return keys | {
         name: Line2D([], [], **{"color": style.GREY, **look}) for name, look in _KEYS.items() if name in used
     }
-    figure.align_ylabels(grid[:, 0])
-    style.legend_below(figure, keys)
 
 
 def cycle_styles(indices: Iterable[int], several_runs: bool = False) -> dict[int, tuple[str, str]]:
@@ -170,17 +185,22 @@ def cycle_styles(indices: Iterable[int], several_runs: bool = False) -> dict[int
     }
 
 
-def draw_curve(axes: Axes, rows: pd.DataFrame, measure: Measure, color: str, label: str) -> None:
-    """Only converged readings are joined by the line. The others, and zeros on a log axis, have marks."""
+def curve_of(rows: pd.DataFrame, measure: Measure) -> Curve:
     rows = rows.sort_values("target")
-    targets, values = rows["target"].to_numpy(float), rows[measure.column].to_numpy(float)
-    gave_out, converged = rows["dtheta_rp"].isna().to_numpy(), (rows["status"] == "converged").to_numpy()
-    zero = (values == 0) & ~gave_out & (not measure.is_count)
-    shown = np.isfinite(values) & ~gave_out & ~zero
-    joined = np.where(shown & converged, values, np.nan)
-    axes.plot(targets, joined, "o-", color=color, markersize=2.8, linewidth=0.9, label=label)
-    if (unmet := shown & ~converged).any():
-        axes.plot(targets[unmet], values[unmet], color=color, gid="target not reached", **_UNCONVERGED)
+    gave_out = rows["dtheta_rp"].isna().to_numpy()
+    values = np.where(gave_out, np.nan, rows[measure.column].to_numpy(float))
+    return Curve(rows["target"].to_numpy(float), values, (rows["status"] != "converged").to_numpy(), gave_out)
+
+
+def draw_curve(axes: Axes, curve: Curve, measure: Measure, color: str, label: str) -> None:
+    """Unconverged points are open, on a dotted line. What a log axis cannot show is marked at its border."""
+    targets, values, unconverged, gave_out = curve
+    zero = (values == 0) & (not measure.is_count)
+    shown = np.where(zero, np.nan, values)
+    if (unmet := unconverged & np.isfinite(shown)).any():
+        axes.plot(targets, shown, ":", color=color, linewidth=0.7)
+        axes.plot(targets[unmet], shown[unmet], color=color, gid="target not reached", **_UNCONVERGED)
+    axes.plot(targets, np.where(unmet, np.nan, shown), "o-", color=color, ms=2.8, linewidth=0.9, label=label)
     for where, height, name in ((gave_out, 0.95, "gave out (no value)"), (zero, 0.04, "exactly 0")):
         if where.any():
             heights, along_border = np.full(where.sum(), height), axes.get_xaxis_transform()
@@ -198,7 +218,7 @@ def _draw_column(
     styles = cycle_styles(rows["cycle"], several_runs)
     for axes, measure in zip(stack, measures, strict=True):
         for index, (color, label) in styles.items():
-            draw_curve(axes, rows[rows["cycle"] == index], measure, color, label)
+            draw_curve(axes, curve_of(rows[rows["cycle"] == index], measure), measure, color, label)
         for edge in (edges.lower, edges.upper):
             if edge is not None:
                 axes.axvline(edge, gid="edge found", **_EDGE)

@@ -6,9 +6,12 @@ import pandas as pd
 
 from jamtrain.figures.components import plot_principal_components
 from jamtrain.figures.history import plot_cycle_change, plot_losses, plot_parameters, plot_unjamming
+from jamtrain.figures.network import plot_cycle_network
 from jamtrain.figures.readout import plot_readout
 from jamtrain.figures.style import save_figure
+from jamtrain.landscapes.constraints import unconstrained
 from jamtrain.landscapes.interface import Landscape
+from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.training.history import Training
 
 
@@ -17,8 +20,13 @@ def draw_run(
     training: Training,
     table: pd.DataFrame | None = None,
     landscape: Landscape | None = None,
+    *,
+    seed: int = 0,
 ) -> list[Path]:
-    """Write a PNG of each figure that has something to show, and remove any that no longer has."""
+    """Write a PNG of each figure that has something to show, and remove any that no longer has.
+
+    A packing's `landscape` adds its contact network, for which the last cycle is run again with `seed`.
+    """
     last = training.last_whole_cycle
     cycled = bool(last and last.index)
     figures = {
@@ -29,6 +37,8 @@ def draw_run(
         "principal_components": plot_principal_components(training) if cycled else None,
         "unjamming": plot_unjamming(training, landscape) if training.verdict.status == "unjammed" else None,
     }
+    if landscape and isinstance(unconstrained(landscape), PackingLandscape):
+        figures["network"] = plot_cycle_network(landscape, training, seed=seed) if last else None
     written = []
     for name, figure in figures.items():
         path = Path(directory) / f"{name}.png"

@@ -106,7 +106,7 @@ def legend_below(figure: Figure, keys: Mapping[str, Artist]) -> None:
         figure.legend(
             list(keys.values()),
             list(keys),
-            loc="outside lower center",
+            loc="outside lower center" if figure.get_constrained_layout() else "lower center",
             ncols=columns,
             frameon=False,
             fontsize=SMALL_TEXT,

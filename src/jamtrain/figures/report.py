@@ -1,0 +1,131 @@
+"""A sweep's report: summary.csv, its figures, and one page that needs no other file."""
+
+import base64
+import inspect
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+import jinja2
+import pandas as pd
+
+from jamtrain.errors import JamtrainError
+from jamtrain.figures.readout import MEMORY_IN_WORDS
+from jamtrain.figures.style import save_figure
+from jamtrain.figures.sweep_figures import ALWAYS, check_figure_names, sweep_figure
+from jamtrain.records import run_folder
+from jamtrain.records.atomic import write_text
+from jamtrain.records.sweep_folder import REPORT, SUMMARY, is_sweep_folder
+from jamtrain.records.sweep_statistics import CONFIDENCE, UNFINISHED, edge_summary, success_rates
+from jamtrain.records.sweep_tables import SweepTables, load_sweep, write_spreadsheet
+
+# How wide an inch of a figure is on the page, in CSS pixels.
+PIXELS_PER_INCH = 104
+
+
+class Report(NamedTuple):
+    page: Path
+    summary: Path
+    figures: tuple[Path, ...]
+
+
+class _Picture(NamedTuple):
+    caption: str
+    png: str
+    width: int
+
+
+def write_report(folder: str | Path, figures: Sequence[str] | None = None) -> Report:
+    """Write summary.csv, report.html and figures/*.png in a sweep's folder, whether or not it has ended.
+
+    `figures` are names in `SWEEP_FIGURES`, drawn besides the usual ones; by default the sweep's own
+    `report.figures`.
+    """
+    check_figure_names(figures or ())
+    sweep = load_sweep(folder)
+    folder = sweep.folder
+    write_spreadsheet(sweep.runs, folder / SUMMARY)
+    settings = _latest_settings(sweep)
+    asked = figures or settings.get("report.figures") or ()
+    # A lone run has figures of its own under some of the same names.
+    prefix = "" if is_sweep_folder(folder) else "report_"
+    pictures, paths = {}, []
+    for name in dict.fromkeys((*asked, *ALWAYS)):
+        plot, path = sweep_figure(name), folder / run_folder.FIGURES / f"{prefix}{name}.png"
+        if (figure := plot(sweep)) is None:
+            path.unlink(missing_ok=True)
+            continue
+        paths.append(save_figure(figure, path))
+        width = round(figure.get_figwidth() * PIXELS_PER_INCH)
+        pictures[name] = _Picture(
+            inspect.getdoc(plot) or "", base64.b64encode(path.read_bytes()).decode(), width
+        )
+    shared = {
+        name: value
+        for name, value in settings.items()
+        if not any(name == each or name.startswith(f"{each}.") for each in (*sweep.varied, "tracking"))
+    }
+    write_text(
+        folder / REPORT, _page(sweep, pictures, [name for name in asked if name not in ALWAYS], shared)
+    )
+    return Report(folder / REPORT, folder / SUMMARY, tuple(paths))
+
+
+def _latest_settings(sweep: SweepTables) -> dict[str, Any]:
+    for name in reversed(sweep.runs["run"]):
+        with suppress(JamtrainError):
+            return run_folder.flatten(run_folder.read_config(sweep.folder / name).settings)
+    return {}
+
+
+def _page(sweep: SweepTables, pictures: dict[str, _Picture], asked: list[str], shared: dict[str, Any]) -> str:
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {"cell": _cell, "link": _link}
+    runs = sweep.runs
+    cycled = bool(len(sweep.cycles) or len(sweep.memories)) or not (runs["status"] == "converged").any()
+    failed, unfinished = runs["status"] == run_folder.FAILED, runs["status"].isin(UNFINISHED)
+    succeeded = runs["two_sided"] if cycled else runs["status"] == "converged"
+    return pages.get_template("report.html.jinja").render(
+        name=sweep.folder.resolve().name,
+        written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
+        version=version("jamtrain"),
+        confidence=CONFIDENCE,
+        cycled=cycled,
+        varied=sweep.varied,
+        shared=shared,
+        statuses=Counter(runs["status"]).most_common(),
+        rates=success_rates(sweep).to_dict("records"),
+        edges=edge_summary(sweep).to_dict("records"),
+        several_features=bool((sweep.memories["feature"] > 0).any()),
+        failed=runs[failed].to_dict("records"),
+        unfinished=runs[unfinished].to_dict("records"),
+        unsuccessful=runs[~(succeeded | failed | unfinished)].to_dict("records"),
+        succeeded=runs[succeeded].to_dict("records"),
+        n_runs=len(runs),
+        n_warned=int((runs["warnings"] != "").sum()),
+        memory_words=MEMORY_IN_WORDS,
+        pictures=pictures,
+        asked=asked,
+    )
+
+
+def _cell(value: Any, digits: int = 4) -> str:
+    if pd.isna(value):
+        return "\N{EN DASH}"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def _link(run: str) -> str:
+    """Quoted, and after `./`, so that a folder's name cannot be read as a scheme or a host."""
+    return f"./{quote(run)}/"

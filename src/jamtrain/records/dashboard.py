@@ -1,0 +1,144 @@
+"""MLflow's web interface for a store, served on this machine only."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import webbrowser
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+
+from jamtrain.errors import InputError
+from jamtrain.records.dashboard_pages import readouts_page, runs_page
+from jamtrain.records.mlflow_view import open_view, sync
+from jamtrain.records.tracking_store import (
+    DEFAULT_EXPERIMENT,
+    MLFLOW_SETTINGS,
+    Store,
+    TrackingError,
+    store_at,
+    without_passwords,
+)
+
+LOOPBACK, USUAL_PORT = "127.0.0.1", 5000
+
+# A server starts in seconds, but on a busy login node with a cold network disk it can take minutes.
+START_PATIENCE_SECONDS, STOP_PATIENCE_SECONDS = 300.0, 10.0
+
+
+def serve_dashboard(
+    uri: str | Path | None = None,
+    experiment: str = DEFAULT_EXPERIMENT,
+    *,
+    source: str | Path | None = None,
+    port: int | None = None,
+    open_browser: bool = True,
+    announce: Callable[[str], None] = print,
+) -> None:
+    """Serve the dashboard until Ctrl-C. A store that is itself a server is only opened.
+
+    `source` is a folder to sync first; if it is a sweep, the page shows that sweep's runs. By default the
+    port is 5000, or any free one if that is taken.
+    """
+    store = store_at(uri)
+    port = port if store.is_server else free_port(port)
+    if source is None and store.database and not store.database.exists():
+        raise InputError(
+            f"there is no MLflow store at {store}; fill one with source=FOLDER, or set tracking.uri"
+        )
+    experiment_id = open_view(store, experiment).experiment_id
+    page = runs_page(experiment_id) if source is None else sync(source, uri, experiment).url_path
+
+    def show(address: str) -> None:
+        announce(f"Runs:     {address}{page}")
+        announce(f"Readouts: {address}{readouts_page(experiment_id)}")
+        if open_browser and _has_display():
+            webbrowser.open(address + page)
+
+    if store.is_server:
+        show(str(store))
+        return
+    # Left alone, SIGTERM and SIGHUP would end this process and leave the server running.
+    previous = {
+        each: signal.signal(each, signal.default_int_handler) for each in (signal.SIGTERM, signal.SIGHUP)
+    }
+    try:
+        with suppress(KeyboardInterrupt), running_server(store, port) as (address, process):
+            show(address)
+            announce("Ctrl-C stops the dashboard.")
+            raise TrackingError(f"the dashboard's server stopped, with exit code {process.wait()}")
+    finally:
+        for each, handler in previous.items():
+            signal.signal(each, handler)
+
+
+@contextmanager
+def running_server(store: Store, port: int | None = None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
+    """The address and the process of an MLflow server that is ready, and that stops with the block."""
+    port = free_port(port)
+    options = ["--host", LOOPBACK, "--port", str(port), "--workers", "1"]
+    if store.artifacts:
+        options += ["--artifacts-destination", str(store.artifacts)]
+    light = {"MLFLOW_BACKEND_STORE_URI": store.uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with tempfile.TemporaryFile() as output:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "mlflow", "server", *options],
+            env={**MLFLOW_SETTINGS, **os.environ, **light},
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+        try:
+            deadline = time.monotonic() + START_PATIENCE_SECONDS
+            while not _answers(port):
+                if process.poll() is not None or time.monotonic() > deadline:
+                    output.seek(0)
+                    said = output.read().decode(errors="replace").strip().rpartition("\n")[2]
+                    raise TrackingError(f"MLflow's server did not start: {without_passwords(said)}")
+                time.sleep(0.2)
+            yield f"http://{LOOPBACK}:{port}", process
+        finally:
+            with suppress(ProcessLookupError, subprocess.TimeoutExpired):
+                os.killpg(process.pid, signal.SIGTERM)
+                process.wait(STOP_PATIENCE_SECONDS)
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+
+def free_port(wanted: int | None = None) -> int:
+    """`wanted` if it is free, where 0 is any port. With no wish, the usual port or else any."""
+    if wanted is not None and not 0 <= wanted <= 65535:
+        raise InputError(f"port={wanted} must be between 0 and 65535")
+    try:
+        with socket.create_server((LOOPBACK, USUAL_PORT if wanted is None else wanted)) as probe:
+            return probe.getsockname()[1]
+    except OSError as error:
+        if wanted is None:
+            return free_port(0)
+        raise InputError(
+            f"port={wanted} cannot be used ({os.strerror(error.errno or 0)}); choose another"
+        ) from error
+
+
+def _answers(port: int) -> bool:
+    # Not urllib, which would send even this through a cluster's http_proxy.
+    connection = HTTPConnection(LOOPBACK, port, timeout=2)
+    try:
+        connection.request("GET", "/health")
+        return connection.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False
+    finally:
+        connection.close()
+
+
+def _has_display() -> bool:
+    """Without one, `webbrowser` would start a text browser in the terminal."""
+    return sys.platform == "darwin" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))

@@ -1,0 +1,189 @@
+"""A sweep as pandas tables. Every job has its row, whether it ended, failed or has yet to start."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jamtrain.errors import JamtrainError
+from jamtrain.memory.readout import Reading
+from jamtrain.records import run_folder
+from jamtrain.records.atomic import write_text
+from jamtrain.records.sweep_folder import runs_in
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Runs that differ only in these are repeats of one experiment.
+REPEATS = ("seed", "source")
+ONE_GROUP = "all runs"
+
+_RANGE = {
+    "observable": "observable",
+    "min": "range_min",
+    "max": "range_max",
+    "step": "range_step",
+    "hold": "hold",
+}
+_MEMORY = {
+    "kind": "memory",
+    **{name: name for name in ("lower", "upper", "inner", "lower_rise", "upper_rise")},
+}
+_OUTCOME = ("status", "cycles", "memory", "lower", "upper", "range_min", "range_max", "absorbed", "two_sided")
+_REMARKS = ("seconds", "group", "reason", "warnings")
+_NUMBERS = (
+    "lower",
+    "upper",
+    "lower_rise",
+    "upper_rise",
+    "range_min",
+    "range_max",
+    "range_step",
+    "hold",
+    "seconds",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SweepTables:
+    """Every table has `run`, the job's folder within `folder`; its `group`; and the `varied` settings.
+
+    A setting with the name of one of a table's own columns, such as `target` in `readouts`, is
+    `target_setting` there.
+
+    Attributes:
+        varied: the names of the settings that set the jobs apart. A group shares all of them but the seed.
+        runs: a row a job, with its outcome. The edges of a second range are `lower_1` and `upper_1`, and
+            `two_sided` means every range.
+        memories: a row for each range (`feature`) of each job that has a verdict, with the edges found.
+        cycles, readouts: every job's cycles.csv and readout.csv.
+    """
+
+    folder: Path
+    varied: tuple[str, ...]
+    runs: "pd.DataFrame"
+    memories: "pd.DataFrame"
+    cycles: "pd.DataFrame"
+    readouts: "pd.DataFrame"
+
+    @property
+    def group_settings(self) -> list[str]:
+        return _group_settings(self.runs, self.varied)
+
+
+def load_sweep(folder: str | Path) -> SweepTables:
+    """Load a sweep, finished or not, or a lone run. A job whose files cannot be read counts as failed."""
+    import pandas as pd
+
+    folder = Path(folder)
+    jobs = {job.relative_to(folder).as_posix(): varied for job, varied in runs_in(folder).items()}
+    varied = tuple(dict.fromkeys(name for settings in jobs.values() for name in settings))
+    keys = pd.DataFrame(
+        [[name, *(_cell(settings.get(key)) for key in varied)] for name, settings in jobs.items()],
+        columns=["run", *varied],
+    )
+    apart = _group_settings(keys, varied)
+    keys["group"] = [
+        ", ".join(f"{key}={_cell(settings.get(key))}" for key in apart) or ONE_GROUP
+        for settings in jobs.values()
+    ]
+
+    outcomes, memories, cycles, readouts = [], [], {}, {}
+    for name in jobs:
+        try:
+            result = run_folder.read_result(folder / name)
+            cycles[name] = run_folder.read_cycles(folder / name)
+            readouts[name] = run_folder.read_readout(folder / name)
+        except JamtrainError as error:
+            result = {"status": run_folder.FAILED, "reason": str(error)}
+        features = _features(result)
+        outcomes.append(_outcome(result, features, cycles.get(name)))
+        absorbed = outcomes[-1]["absorbed"]
+        memories += [
+            {"run": name, "feature": k, "absorbed": absorbed, **each} for k, each in enumerate(features)
+        ]
+
+    runs = _table(outcomes, (*_OUTCOME, *_REMARKS)).astype({"cycles": "Int64"})
+    runs = pd.concat([keys, runs.drop(columns=list(keys.columns), errors="ignore")], axis=1)
+    columns = ("run", "feature", "absorbed", *_RANGE.values(), *_MEMORY.values())
+    return SweepTables(
+        folder,
+        varied,
+        runs[[*(name for name in runs if name not in _REMARKS), *_REMARKS]],
+        _with_settings(_table(memories, columns), keys),
+        _with_settings(_stacked(cycles, ("cycle", "n_steps", "seconds", "dtheta")), keys),
+        _with_settings(_stacked(readouts, Reading._fields), keys),
+    )
+
+
+def write_spreadsheet(table: "pd.DataFrame", path: Path) -> None:
+    """A CSV file in which no text can be taken for a formula."""
+    safe = table.rename(columns=_inert)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].map(_inert)
+    write_text(path, safe.to_csv(index=False, lineterminator="\r\n"))
+
+
+def _inert(cell: Any) -> Any:
+    is_formula = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r"))
+    return f"'{cell}" if is_formula else cell
+
+
+def _cell(setting: Any) -> Any:
+    """A list or a mapping as text, so that it can be grouped by."""
+    return json.dumps(setting, separators=(",", ":")) if isinstance(setting, list | dict) else setting
+
+
+def _group_settings(runs: "pd.DataFrame", varied: tuple[str, ...]) -> list[str]:
+    return [name for name in varied if name not in REPEATS and runs[name].nunique(dropna=False) > 1]
+
+
+def _features(result: Mapping[str, Any]) -> list[dict[str, Any]]:
+    memories = result.get("memories") or [result.get("memory")]
+    return [
+        {column: trained.get(name) for name, column in _RANGE.items()}
+        | {column: memory.get(name) for name, column in _MEMORY.items()}
+        for trained, memory in zip(result.get("ranges") or (), memories, strict=False)
+        if memory
+    ]
+
+
+def _outcome(
+    result: Mapping[str, Any], features: list[dict[str, Any]], cycles: "pd.DataFrame | None"
+) -> dict[str, Any]:
+    row = {name: value for name, value in result.items() if not isinstance(value, list | dict)}
+    for name in ("format_version", "memory"):
+        row.pop(name, None)
+    if "cycles" not in row and cycles is not None and len(cycles):
+        row["cycles"] = cycles["cycle"].max()
+    for index, feature in enumerate(features):
+        for name in ("memory", "lower", "upper", "range_min", "range_max"):
+            row[f"{name}_{index}" if index else name] = feature[name]
+    return row | {
+        "absorbed": result.get("training_status", result["status"]) == "absorbed",
+        "two_sided": bool(features) and all(each["memory"] == "two_sided" for each in features),
+        "warnings": "; ".join(result.get("warnings") or ()),
+    }
+
+
+def _table(rows: list[dict[str, Any]], first: tuple[str, ...]) -> "pd.DataFrame":
+    """The columns `first` are there, and of the right type, even if no job has given them a value yet."""
+    import pandas as pd
+
+    table = pd.DataFrame(rows)
+    table = table.reindex(columns=list(dict.fromkeys((*first, *table))))
+    return table.astype({name: float for name in _NUMBERS if name in table} | {"absorbed": bool})
+
+
+def _stacked(tables: Mapping[str, "pd.DataFrame | None"], columns: tuple[str, ...]) -> "pd.DataFrame":
+    import pandas as pd
+
+    filled = {name: table for name, table in tables.items() if table is not None and len(table)}
+    if not filled:
+        return pd.DataFrame(columns=["run", *columns])
+    return pd.concat(filled, names=["run"]).reset_index("run").reset_index(drop=True)
+
+
+def _with_settings(table: "pd.DataFrame", keys: "pd.DataFrame") -> "pd.DataFrame":
+    return table.astype({"run": keys["run"].dtype}).merge(keys, "left", on="run", suffixes=("", "_setting"))
