@@ -77,7 +77,7 @@ def plot_cycle_network(landscape: Landscape, training: Training, *, seed: int = 
     last = training.last_whole_cycle
     upper, lower = ("upper end", "lower end") if last and last.index else ("end", "start")
     kinds = (
-        (found.passing, style.GREEN, "changes and changes back"),
+        (found.passing, style.GREEN, "changes on the way"),
         (found.only_lower, style.BLUE, f"closed only at the {lower}"),
         (found.only_upper, style.RED, f"closed only at the {upper}"),
     )
@@ -89,7 +89,7 @@ def plot_cycle_network(landscape: Landscape, training: Training, *, seed: int = 
         keys[f"{label} ({len(pairs)})"] = Line2D([], [], color=color, linewidth=2.4)
     n_changed = sum(len(pairs) for pairs, _, _ in kinds)
     when = f"cycle {last.index}" if last and last.index else "the first training"
-    title = f"Contacts that change in {when}: {n_changed:,}" if last else "No training was completed"
+    title = f"Contacts that change within {when} ({n_changed:,})" if last else "No training was completed"
     changes.set_title(title, fontsize=style.SMALL_TEXT + 1)
     style.legend_below(figure, keys)
     return figure

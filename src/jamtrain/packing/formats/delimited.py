@@ -24,10 +24,11 @@ SEPARATORS = ("\t", ";", "|", ",", BLANKS)  # of two that fit a line equally wel
 # The header is looked for among this many lines that are not empty.
 MAX_PREAMBLE = 1000
 
-_EMPTY = re.compile(r"""[\s,;|"]*""")
+_EMPTY = re.compile(r"""[\s,;|"]*|```\w*\s*""")
 _COMMENT = re.compile(r"""[\s"]*(?:#|%|//|!)+""")
 _STATEMENT = re.compile(r"""[\s"#%/!,;]*(box|tilt|boundary|periodic|pbc)\s*[:=](.*)""", re.IGNORECASE)
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
+_UNIT = re.compile(r"-?|[num\u00b5\u03bcc]?m|px|pixels?|microns?|a\.?u\.?|[A\u00c5]|s|N/m", re.IGNORECASE)
 _NOT_PERIODIC = re.compile(r"[fsm]{1,2}|false|no|0|walls?|fixed", re.IGNORECASE)
 
 
@@ -47,6 +48,8 @@ def read(path: Path, options: Options) -> Snapshot:
     layout = _find_header(top, options) or _without_header(top, options)
     statements = _count_rows_and_find_statements(path, layout)
     columns, lines = text.read_columns(_rows(text.read_lines(path), layout, options), layout.roles)
+    if isinstance(options.columns, Sequence):
+        _refuse_count_as_particle(columns, layout, lines)
     frames = columns.pop("frame", np.zeros(len(lines)))
     if not np.isfinite(frames).all():
         raise InputError(f"line {lines[np.isfinite(frames).argmin()]}: frame must be a finite number")
@@ -113,39 +116,52 @@ def _names(line: Line, separator: str) -> list[str]:
 def _header_roles(line: Line, separator: str, options: Options) -> set[str]:
     """The roles that a line names, if they include the coordinates."""
     renames = options.columns if isinstance(options.columns, Mapping) else None
+    if not renames and "x" not in line.text.casefold():
+        return set()
     roles = {role for name in _names(line, separator) if (role := role_of(name, renames))}
     return roles if {"x", "y"} <= roles or {"xs", "ys"} <= roles else set()
 
 
 def _find_header(top: Sequence[Line], options: Options) -> Layout | None:
-    """The line before the rows that names the most roles, since a title may mention x and y too."""
-    best: tuple[tuple[bool, int], Line, str] | None = None
-    for line in top:
-        if best and _is_row(line, [best[2], BLANKS]) and not _header_roles(line, best[2], options):
-            break
-        scores = {each: len(_header_roles(line, each, options)) for each in SEPARATORS}
-        separator = max(scores, key=scores.__getitem__)
-        score = (not _is_remark(line), scores[separator])
-        if scores[separator] and (best is None or score >= best[0]):
-            best = (score, line, separator)
-    if best is None:
+    """A title or a comment may mention x and y too, so the line that is most like a header is taken."""
+
+    def below(header: Line) -> Iterator[Line]:
+        return (line for line in top if line.number > header.number and not _is_remark(line))
+
+    def likeness(candidate: tuple[Line, str]) -> tuple[bool, bool, int, int]:
+        line, separator = candidate
+        names, n_roles = _names(line, separator), len(_header_roles(line, separator, options))
+        next_rows = [row for row in islice(below(line), 2) if _is_row(row)]
+        fits = any(len(_split(row.text, each)) == len(names) for row in next_rows for each in SEPARATORS)
+        return fits, not _is_remark(line), n_roles, -len(names)
+
+    candidates = [(line, each) for line in top for each in SEPARATORS if _header_roles(line, each, options)]
+    if not candidates:
         return None
-    _, header, separator = best
-    rows = [line for line in top if line.number > header.number and not _is_remark(line)]
-    names = _names(header, separator)
-    _refuse_rows_above(top, header, separator, len(names))
+    header, separator = max(candidates, key=likeness)
+    names, rows, start = _names(header, separator), list(below(header)), header.number
+    units = [field.strip("()[]") for field in _split(rows[0].text, separator)] if rows else []
+    if len(units) == len(names) and all(map(_UNIT.fullmatch, units)):
+        names = [
+            f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(names, units, strict=True)
+        ]
+        start = rows.pop(0).number
     if rows and len(_split(rows[0].text, separator)) < len(names) and _is_row(rows[0]):
         # NumPy's savetxt takes its header as typed, whatever it puts between the numbers.
         fitting = (each for each in SEPARATORS if len(_split(rows[0].text, each)) == len(names))
         separator = next(fitting, separator)
     if separator == "\t" and all(names) and all(len(row.text.split()) == len(names) for row in rows):
         separator = BLANKS  # columns lined up with runs of tabs
-    return Layout(header.number, separator, len(names), find_roles(names, options, f"line {header.number}"))
+    layout = Layout(start, separator, len(names), find_roles(names, options, f"line {header.number}"))
+    _refuse_rows_above(header, top, layout)
+    return layout
 
 
-def _refuse_rows_above(top: Sequence[Line], header: Line, separator: str, width: int) -> None:
-    for line in top:
-        if line.number < header.number and not _is_remark(line) and _count_numbers(line, separator) == width:
+def _refuse_rows_above(header: Line, top: Sequence[Line], layout: Layout) -> None:
+    coordinates = [index for role, index in layout.roles.items() if role in ("x", "y", "xs", "ys")]
+    for line in top[: top.index(header)]:
+        fields = [] if _is_remark(line) else _split(line.text, layout.separator)
+        if len(fields) == layout.width and all(text.to_number(fields[k]) is not None for k in coordinates):
             raise InputError(
                 f"line {line.number} looks like a particle but is above the header on line {header.number}; "
                 "move it, or start it with #"
@@ -178,6 +194,18 @@ def _without_header(top: Sequence[Line], options: Options) -> Layout:
             break
         first = line
     return Layout(first.number - 1, separator, width, roles)
+
+
+def _refuse_count_as_particle(
+    columns: Mapping[str, np.ndarray], layout: Layout, lines: Sequence[int]
+) -> None:
+    """Many programs start a file with `N Lx Ly`, which has as many numbers as `x y diameter`."""
+    for role in ("x", "y", "diameter", "radius"):
+        if layout.roles.get(role) == 0 and columns[role][0] == len(lines) - 1:
+            raise InputError(
+                f"line {lines[0]} starts with the number of rows below it, so it may not be a particle; "
+                "start it with #, or if it is a particle move it down"
+            )
 
 
 def _count_rows_and_find_statements(path: Path, layout: Layout) -> dict[str, tuple[Line, str]]:

@@ -27,8 +27,12 @@ FLAT_BOX = 1e-9
 # A wall keeps centres a radius away on either side, less their overlap with it.
 WALL_GAP = 0.75
 
-# An empty slab is put down to a wall only if random centres would leave it less often than this.
-WALL_CHANCE = 1e-6
+# Empty slabs are refused as walls if random centres would leave them less often than the first of these,
+# and reported if less often than the second. A wall beside a hundred discs lies between the two.
+WALL_CHANCE, WALL_SUSPICION = 1e-6, 2e-3
+
+# A crystal leaves a slab between each two layers, so a wall's must be this much wider than any other.
+WALL_CONTRAST = 4 / 3
 
 
 def box_matrix(given: Box, dimension: int, n_coordinates: int, name: str) -> Floats:
@@ -59,7 +63,7 @@ def box_matrix(given: Box, dimension: int, n_coordinates: int, name: str) -> Flo
     box = box[:dimension, :dimension]
     edges = np.abs(box).max(axis=1)
     in_range = np.all((edges >= 1 / MAX_LENGTH) & (edges <= MAX_LENGTH))
-    if not in_range or abs(np.linalg.det(box / edges.max())) < FLAT_BOX:
+    if not in_range or abs(np.linalg.det(box / edges[:, None])) < FLAT_BOX:
         raise InputError(f"{shown} must be finite and enclose a volume")
     return box
 
@@ -161,22 +165,28 @@ def coincident_pair(positions: Floats, diameters: Floats, box: Floats) -> tuple[
 
 
 def refuse_empty_slab(positions: Floats, diameters: Floats, box: Floats) -> None:
-    """Most formats cannot declare a wall, but it leaves one slab across the box with no centre in it."""
+    """Most formats cannot declare a wall, but it leaves a slab across the box with no centre in it."""
     n, inverse = len(positions), np.linalg.inv(box)
+    chance, slabs = 1.0, []
     for axis, fractions in enumerate(np.sort(positions @ inverse % 1, axis=0).T):
-        gaps = np.sort(np.diff(fractions, append=fractions[0] + 1))
-        width = gaps[-1] / np.linalg.norm(inverse[:, axis])
-        by_chance = n * max(1 - gaps[-1], 0.0) ** (n - 1)
-        # The layers of a crystal leave many such slabs, all alike.
-        alone = n > 2 and gaps[-2] < 0.9 * gaps[-1]
-        if alone and width > WALL_GAP * diameters.min() and by_chance < WALL_CHANCE:
-            if np.ptp(positions, axis=0).max() <= 1 < np.abs(box).max() / 2:
-                raise InputError(
-                    "every coordinate lies within 1 of the others, in a larger box; if they are fractions "
-                    "of the box, name them xs, ys and zs in system.columns, and otherwise check system.box"
-                )
-            raise InputError(
-                f"no centre lies in a slab {width:.3g} thick across {AXES[axis]}, so the packing has walls, "
-                "which are not supported, or is unjammed in too large a box; check system.box, or use "
-                "system.periodic=true to join the opposite faces regardless"
-            )
+        gaps = np.diff(fractions, append=fractions[0] + 1)
+        gap, width = gaps.max(), gaps.max() / np.linalg.norm(inverse[:, axis])
+        if width > WALL_GAP * diameters.min() and np.sum(gaps > gap / WALL_CONTRAST) == 1:
+            # Any of the n gaps might be the wide one, unless it is the one on the face of the box.
+            trials = 1 + n * gap if gaps.argmax() == n - 1 else n
+            chance *= min(1.0, trials * max(1 - gap, 0.0) ** (n - 1))
+            slabs.append(f"{width:.3g} thick across {AXES[axis]}")
+    finding = f"no centre lies in a slab {' or '.join(slabs)}"
+    if chance >= WALL_CHANCE:
+        if chance < WALL_SUSPICION:
+            log.warning("The packing is read as periodic, but may have had walls: %s.", finding)
+    elif np.ptp(positions, axis=0).max() <= 1 < np.abs(box).max() / 2:
+        raise InputError(
+            "every coordinate lies within 1 of the others, in a larger box; if they are fractions of the "
+            "box, name them xs, ys and zs in system.columns, and otherwise check system.box"
+        )
+    else:
+        raise InputError(
+            f"{finding}, so the packing has walls, which are not supported, or is unjammed in too large a "
+            "box; check system.box, or use system.periodic=true to join the opposite faces regardless"
+        )

@@ -59,11 +59,17 @@ def read(path: Path, options: Options) -> Snapshot:
                 raise InputError(
                     f"the schema is {file.schema!r} {file.schema_version}; only hoomd 1 and 2 are read"
                 )
-            return _snapshot(_chunks(file, options.frame_among(file.nframes)), options)
+            snapshot = _snapshot(_chunks(file, options.frame_among(file.nframes)), options)
         except InputError:
             raise
         except (OSError, RuntimeError, ValueError, OverflowError, IndexError):
             raise InputError("the file is truncated, damaged or not a GSD file") from None
+    if file.application == "ovito" and snapshot.box is not None and geometry.tilts_of(snapshot.box).any():
+        log.warning(
+            "OVITO 3.17 writes a tilted box to GSD with too great an Ly and Lz; check the box, or export "
+            "another format."
+        )
+    return snapshot
 
 
 def write(packing: Packing, path: Path) -> None:

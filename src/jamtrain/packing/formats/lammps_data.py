@@ -112,7 +112,8 @@ def _survey(path: Path) -> tuple[Header, dict[str, tuple[Line, int]]]:
     sections: dict[str, tuple[Line, int]] = {}
     section = None
     for line, fields in _content(path):
-        if (fields[0][0].isupper() and len(fields) <= 3 and header) or fields[0].casefold() == "atoms":
+        is_title = fields[0][0].isalpha() and len(fields) <= 3
+        if is_title and (header or (line.number > 1 and fields == ["Atoms"])):
             section = " ".join(fields).casefold()
             if section not in ("atoms", "velocities", "masses", "bonds"):
                 section = "other"
@@ -124,9 +125,10 @@ def _survey(path: Path) -> tuple[Header, dict[str, tuple[Line, int]]]:
         else:
             for keyword, n_numbers in KEYWORDS.items():
                 words = keyword.split()
-                if [field.casefold() for field in fields[-len(words) :]] != words:
+                ending = [field.casefold() for field in fields[-len(words) :]]
+                if ending != words or fields[0][0].isalpha():
                     continue
-                if len(fields) == n_numbers + len(words) and text.to_number(fields[0]) is not None:
+                if len(fields) == n_numbers + len(words):
                     header[keyword] = (line, fields[:n_numbers])
                 elif line.number > 1:  # the first line is a free title
                     raise InputError(f"line {line.number} must have {n_numbers} numbers before {keyword}")
@@ -155,8 +157,8 @@ def _column_names(title: Line, first: Sequence[str], has_masses: bool, options: 
 
 
 def _unnamed_style(first: Sequence[str], has_masses: bool) -> str:
-    """Spheres carry their own density, so LAMMPS refuses a Masses section with them and `full` has one."""
-    if len(first) in (7, 10) and not has_masses:
+    """`full` has as many columns as `sphere`, but has Masses, and a charge in place of a density."""
+    if len(first) in (7, 10) and not has_masses and (text.to_number(first[3]) or 0) > 0:
         return "sphere"
     return "atomic" if len(first) in (5, 8) else ""
 

@@ -76,7 +76,9 @@ def read(path: Path, options: Options) -> Snapshot:
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(f"the file is truncated, damaged or not a NumPy archive ({error})") from None
+        raise InputError(
+            f"the file is truncated, damaged or not a NumPy archive ({str(error)[:60]!r})"
+        ) from None
 
 
 def write(packing: Packing, path: Path) -> None:

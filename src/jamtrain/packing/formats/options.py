@@ -33,6 +33,8 @@ class Options:
             raise unknown_choice("system.dimension", self.dimension, ["2", "3"])
         if isinstance(self.frame, bool) or not isinstance(self.frame, int | np.integer | None):
             raise InputError(f"system.frame={self.frame} must be a whole number: 0 is the first, -1 the last")
+        if self.periodic not in (True, False):
+            raise InputError(f"system.periodic={self.periodic} must be true or false")
         if isinstance(self.columns, str) or not isinstance(self.columns, Sequence | Mapping | None):
             raise InputError(
                 f"system.columns={self.columns} must list every column, as in [x,y,diameter], "

@@ -71,7 +71,7 @@ def read_packing(
     Raises:
         InputError: naming the line or the cause, and the option that settles it if one does.
     """
-    options, path = Options(box, frame, columns, diameters, dimension, periodic), Path(path).expanduser()
+    options, path = Options(box, frame, columns, diameters, dimension, periodic), _expanded(path)
     chosen = None if format is None else _format_named(format, "system.format")
     try:
         if not path.is_file():
@@ -87,7 +87,7 @@ def read_packing(
 
 def write_packing(packing: Packing, path: str | os.PathLike[str], format: str | None = None) -> None:
     """Write a packing in the format named, or else the one that the path's ending stands for."""
-    path = Path(path).expanduser()
+    path = _expanded(path)
     chosen = _format_of_name(path.name) if format is None else _format_named(format, "format")
     if chosen is None:
         endings = ", ".join(each.suffixes[0] for each in FORMATS.values())
@@ -98,8 +98,12 @@ def write_packing(packing: Packing, path: str | os.PathLike[str], format: str | 
 
 def write_trajectory(packings: Iterable[Packing], path: str | os.PathLike[str]) -> None:
     """Write packings as the frames of one GSD file, one at a time."""
-    with _replacing(Path(path).expanduser()) as draft:
+    with _replacing(_expanded(path)) as draft:
         hoomd_gsd.write_frames(packings, draft)
+
+
+def _expanded(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - pathlib's raises on a name such as ~draft.csv
 
 
 def _format_named(name: str, setting: str) -> Format:

@@ -29,6 +29,7 @@ _BYTE_ORDER_MARKS = (
 # Bytes that are not UTF-8 are read as Latin-1. The true code page matters only to titles and labels.
 _TYPOGRAPHY = {
     **{0xDC00 + byte: chr(byte) for byte in range(0x80, 0x100)},
+    **{0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)},  # the full-width forms of ASCII
     **dict.fromkeys((0xA0, 0xDCA0, 0x2009, 0x202F), " "),
     **dict.fromkeys((0xFEFF, 0x200B, 0x200E, 0x200F), ""),
     **dict.fromkeys((0x2212, 0x2013), "-"),
@@ -88,7 +89,7 @@ def _encoding(start: bytes) -> str:
 
 def to_number(text: str) -> float | None:
     """The value of one field, with either decimal mark, or None if it is not a number."""
-    if "_" in text:  # Python alone reads 1_0 as ten
+    if "_" in text or text.endswith(","):  # Python reads 1_0 as ten, and a last comma is a separator
         return None
     try:
         return float(text)
