@@ -7,7 +7,8 @@ from matplotlib.colors import to_hex
 
 from jamtrain.errors import InputError
 from jamtrain.figures import style
-from jamtrain.figures.network import cycle_contacts, plot_cycle_network, plot_network
+from jamtrain.figures.cycle_contacts import cycle_contacts
+from jamtrain.figures.network import plot_cycle_network, plot_network
 from jamtrain.landscapes.constraints import Bounds, Constrained
 from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.landscapes.toys import Toy2D

@@ -71,6 +71,7 @@ def test_every_way_of_saving_gives_the_same_bits(form, read, square, assert_same
         (TABLE, {"box": [4, 5]}),
         (CLEAN.replace("4.0 5.0", "unknown"), {"box": [[4, 0], [0, 5]]}),
         (BOX + ROWS, {"columns": ["x", "y", "diameter"]}),
+        ("The x and y of each disc\n" + BOX + ROWS, {"columns": ["x", "y", "diameter"]}),
         (BOX + "4\n" + ROWS.replace(",", " ").replace(".", ","), {"columns": ["x", "y", "diameter"]}),
         (BOX + ROWS.replace(",", ", ").replace("1.0", "1"), {"columns": ["x", "y", "diameter"]}),
         (each_row("a,b,c,e", "{},7,{},{}"), {"columns": ["x", "skip", "y", "diameter"]}),

@@ -59,6 +59,13 @@ def test_a_cut_archive_is_refused(arrays, refusal):
     assert "truncated" in refusal(archive(**arrays)[:-30])
 
 
+def test_a_spreadsheet_is_told_from_an_archive_of_arrays(refusal):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as zipped:
+        zipped.writestr("xl/workbook.xml", "<workbook/>")
+    assert "save a spreadsheet as CSV" in refusal(buffer.getvalue(), "packing.xlsx")
+
+
 def test_nothing_is_unpickled(arrays, refusal, tmp_path):
     class LeavesAMark:
         def __reduce__(self):

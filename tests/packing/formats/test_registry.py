@@ -3,12 +3,14 @@
 import gzip
 import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from jamtrain.errors import InputError
 from jamtrain.packing.formats import FORMATS, limits, read_packing, write_packing, write_trajectory
+from jamtrain.packing.formats.registry import Format
 from jamtrain.packing.particles import Packing
 
 EACH_FORMAT = pytest.mark.parametrize("name", FORMATS)
@@ -154,3 +156,12 @@ def test_wrong_paths_and_settings_are_named(square, tmp_path):
     ):
         with pytest.raises(InputError, match=expected):
             attempt()
+
+
+def test_the_manuals_new_format_works(square, tmp_path, monkeypatch, assert_same):
+    manual = (Path(__file__).parents[3] / "docs" / "files.md").read_text()
+    module = {}
+    exec(manual.split("## Adding a format")[1].split("```python")[1].split("```")[0], module)
+    monkeypatch.setitem(FORMATS, "discs", Format(module["read"], module["write"], (".discs",)))
+    write_packing(square, tmp_path / "a.discs")
+    assert_same(read_packing(tmp_path / "a.discs"), square)

@@ -139,6 +139,8 @@ def _find_header(top: Sequence[Line], options: Options) -> Layout | None:
     if not candidates:
         return None
     header, separator = max(candidates, key=likeness)
+    if isinstance(options.columns, Sequence) and not likeness((header, separator))[0]:
+        return None  # only a title, over rows that the options describe
     names, rows, start = _names(header, separator), list(below(header)), header.number
     units = [field.strip("()[]") for field in _split(rows[0].text, separator)] if rows else []
     if len(units) == len(names) and all(map(_UNIT.fullmatch, units)):
@@ -212,12 +214,15 @@ def _count_rows_and_find_statements(path: Path, layout: Layout) -> dict[str, tup
     """A first pass that keeps no row, so that too many are refused before any is stored."""
     statements: dict[str, tuple[Line, str]] = {}
     n_rows = 0
-    for line in _filled(text.read_lines(path)):
-        if statement := _STATEMENT.match(line.text):
+    for line in text.read_lines(path):
+        is_plain_row = line.text[:1].isdigit()  # spares most lines the patterns
+        if not is_plain_row and (statement := _STATEMENT.match(line.text)):
             key, value = statement[1].casefold(), statement[2].replace('"', " ").strip(" \t,;|")
             if statements.setdefault(key, (line, value))[1] != value:
                 raise InputError(f"line {line.number} gives a second {key}; keep one packing in a file")
-        elif line.number > layout.start and not _is_remark(line):
+        elif line.number > layout.start and (
+            is_plain_row or not (_EMPTY.fullmatch(line.text) or _is_remark(line))
+        ):
             n_rows += 1
             if n_rows > limits.MAX_PARTICLES:
                 raise InputError(

@@ -2,7 +2,7 @@
 
 from jamtrain.errors import InputError
 
-# Far more than can be trained, and still read in under a gigabyte of memory.
+# Far more than can be trained, and still read in about two gigabytes of memory.
 MAX_PARTICLES = 2_000_000
 
 # Trajectories are scanned and only one frame is kept, so this bounds time and not memory.

@@ -23,7 +23,7 @@ from jamtrain.packing.particles import Packing
 
 log = logging.getLogger(__name__)
 
-SIGNATURE = b"PK"
+SIGNATURE = b"PK\x03\x04"
 FORMAT_VERSION = 1
 
 # Names of an array that holds every coordinate, and the role of its first column. JAX MD's is R.
@@ -72,6 +72,8 @@ def read(path: Path, options: Options) -> Snapshot:
     try:
         with zipfile.ZipFile(path) as archive:
             entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
+            if not entries:
+                raise InputError("the archive holds no NumPy arrays; unpack it, or save a spreadsheet as CSV")
             return _snapshot([_member(archive, entry) for entry in entries], options)
     except InputError:
         raise

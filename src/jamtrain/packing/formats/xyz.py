@@ -86,7 +86,7 @@ def _property_names(properties: str, line: Line) -> list[str]:
     return names
 
 
-def _plain_names(first: Line, options: Options) -> Sequence[str]:
+def _plain_names(first: Line, options: Options) -> list[str]:
     width = len(first.text.split())
     if isinstance(options.columns, Sequence):
         return [""] * width
