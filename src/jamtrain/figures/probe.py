@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from jamtrain.figures.style import (
     BLACK,
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     PURPLE,
@@ -25,7 +26,12 @@ from jamtrain.figures.style import (
 from jamtrain.memory.discontinuities import Discontinuity, felt_gradient
 from jamtrain.memory.predictions import Probe
 
-TYPE_STYLES = {"1": ("Type 1", BLACK), "2": ("Type 2", ORANGE), "jump": ("the value jumps", PURPLE)}
+TYPE_STYLES = {
+    "1": ("Type 1", BLACK),
+    "2": ("Type 2", ORANGE),
+    "marginal": ("marginal", GREEN),
+    "jump": ("the value jumps", PURPLE),
+}
 
 # A close-up reaches this far in gamma on each side of its kink, or half way to the next, in so many points.
 CLOSE_UP, CLOSE_UP_POINTS = 2e-3, 14
@@ -83,6 +89,11 @@ def _draw_line(axes: Axes, probe: Probe, symbol: str) -> None:
         if kink.type in TYPE_STYLES:
             axes.axvline(kink.gamma, color=TYPE_STYLES[kink.type][1], lw=1.0)
     axes.plot([each.gamma for each in stations], [each.value for each in stations], color=BLUE)
+    # Beside an instability the value has a pole, which would flatten all the rest.
+    between = [each.value for each in stations if 0 <= each.gamma <= 1]
+    if reach := float(np.ptp(between)):
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, min(between) - reach), min(high, max(between) + reach))
     axes.set(xlabel=r"$\gamma$", ylabel=symbol, xlim=(1 + probe.settings.margin, -probe.settings.margin))
 
 

@@ -24,6 +24,9 @@ SWEEP_FIGURES = {
     "threshold_rate": "experiments.plot_threshold_rate",
     "unjamming": "experiments.plot_courses",
     "principal_components": "experiments.plot_last_cycles",
+    "toy2d": "toys.plot_toy2d_sweep",
+    "toy3d": "toys.plot_toy3d_sweep",
+    "predictions": "predictions.plot_predictions",
 }
 
 # Every report has these, after those that it asks for.

@@ -33,6 +33,9 @@ from jamtrain.landscapes.constraints import unconstrained
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.landscapes.recorded import Recorded
 from jamtrain.landscapes.toys import Toy2D, Toy3D
+from jamtrain.records.checkpoints import load_training
+from jamtrain.records.run_folder import read_config
+from jamtrain.records.sweep_tables import SweepTables
 from jamtrain.training.cycle import cycle
 from jamtrain.training.history import Training
 
@@ -49,13 +52,47 @@ DESCENT_DASHES = (2, 1.5)
 class ToyRun(NamedTuple):
     landscape: Landscape
     training: Training
+    seed: int = 0
 
 
-def draw_toy(directory: Path, landscape: Landscape, training: Training) -> Path:
+def draw_toy(directory: Path, landscape: Landscape, training: Training, seed: int = 0) -> Path:
     """Write `paths.png` for one run on either toy."""
-    run = ToyRun(landscape, training)
+    run = ToyRun(landscape, training, seed)
     figure = plot_toy2d({"": run}) if isinstance(unconstrained(landscape), Toy2D) else plot_toy3d(run)
     return save_figure(figure, directory / "paths.png")
+
+
+def plot_toy2d_sweep(sweep: SweepTables) -> Figure | None:
+    """Each case's first ascent and descent over the contours of F, and grad F on both sides of the kink.
+
+    The kink is of Type 2 where the perpendicular gradient has opposite signs on its two sides.
+    """
+    runs = _toy_runs(sweep, Toy2D)
+    return plot_toy2d(runs) if runs else None
+
+
+def plot_toy3d_sweep(sweep: SweepTables) -> Figure | None:
+    """The run with the most cycles: its path, its projection, and its approach to the limit point."""
+    runs = _toy_runs(sweep, Toy3D).values()
+    return plot_toy3d(max(runs, key=lambda run: len(run.training.cycles))) if runs else None
+
+
+def _toy_runs(sweep: SweepTables, toy: type[Toy2D] | type[Toy3D]) -> dict[str, ToyRun]:
+    """The sweep's finished, unconstrained runs on this toy, by the values that set them apart."""
+    runs = {}
+    for _, row in sweep.runs[sweep.runs["memory"].notna()].iterrows():
+        folder = sweep.folder / row["run"]
+        settings, training = read_config(folder).settings, load_training(folder)
+        system = settings["system"]
+        if (
+            training
+            and system["_target_"].endswith(toy.__name__)
+            and len(settings.get("constraints") or ()) < 2
+        ):
+            landscape = toy(**{key: value for key, value in system.items() if not key.startswith("_")})
+            name = ", ".join(str(row[setting]) for setting in sweep.group_settings)
+            runs[name] = ToyRun(landscape, training, settings["seed"])
+    return runs
 
 
 def retrace(run: ToyRun, last_cycle: int) -> list[list[Floats]]:
@@ -73,6 +110,7 @@ def retrace(run: ToyRun, last_cycle: int) -> list[list[Floats]]:
             training.ranges,
             optimizer=training.optimizer,
             protocol=training.protocol,
+            seed=run.seed,
             on_cycle=stop_when_done,
         )
     paths = iter(recorded.paths)

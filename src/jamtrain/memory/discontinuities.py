@@ -29,6 +29,12 @@ OFFSETS = (1e5, 1e4, 1e3)
 # than ten times what its gradients account for.
 LEAST_VALUE_JUMP = 1e-6
 
+# Gradients beside an instability are large enough to hide that, but the particles jump by more than this.
+LEAST_STATE_JUMP = 1e-4
+
+# A normal component below this fraction of the gradient has no sign. Where a ReLU unit is off it is 0.
+LEAST_PERPENDICULAR = 1e-6
+
 # The step of the central differences of a gap: a million times the error of a relaxed position.
 GAP_STEP = 1e-6
 
@@ -57,14 +63,14 @@ class ProbeSettings:
     contacts: bool = True
 
     def __post_init__(self) -> None:
-        require_at_least("probe.samples", self.samples, 2)
-        require_positive("probe.verge", self.verge)
-        require_at_least("probe.margin", self.margin, self.verge)
+        require_at_least("task.samples", self.samples, 2)
+        require_positive("task.verge", self.verge)
+        require_at_least("task.margin", self.margin, self.verge)
         if self.verge >= 0.5:
-            raise InputError(f"probe.verge={self.verge} must be below 0.5, or the two ends overlap")
+            raise InputError(f"task.verge={self.verge} must be below 0.5, or the two ends overlap")
         if self.samples * (1 + 2 * self.margin) > 50_000:
             raise InputError(
-                f"probe.samples={self.samples} with probe.margin={self.margin} makes over 50,000 points"
+                f"task.samples={self.samples} with task.margin={self.margin} makes over 50,000 points"
             )
 
 
@@ -74,9 +80,10 @@ class Discontinuity:
 
     Attributes:
         source: `contact`, `constraint`, or `function` for any other kink.
-        name: the pair of particles (`17-42`, counted from 0), the constraint, or the entry of `kinks`.
+        name: the pair of particles, counted from 0, as `(17, 42)`; the constraint; or the entry of `kinks`.
         change: `on` if the contact forms or the constraint turns active as gamma rises, `off` if not.
-        type: `1` or `2`; or `jump` where F itself jumps, or `smooth` where not even its gradient does.
+        type: `1` or `2`; `marginal` if on one side the gradient lies along the kink; `jump` where F itself
+            jumps; or `smooth` where not even its gradient does.
         type_holds: whether the type is the same at all three offsets, a hundredfold apart.
         perp_before, perp_after: grad F . n on the two sides, at the smallest offset.
         binds: `ascent`, `descent` or `neither`: the steepest path that points at the kink from both sides.
@@ -100,6 +107,9 @@ class Discontinuity:
     crossing: Crossing
 
 
+COLUMNS = {each.name: each.type for each in fields(Discontinuity) if each.type in (float, str, bool)}
+
+
 @dataclass(frozen=True, eq=False)
 class LineProbe:
     """A scanned line. The stations stop short of the margin if the landscape gave out on the way."""
@@ -111,10 +121,8 @@ class LineProbe:
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 
-        columns = [each.name for each in fields(Discontinuity) if each.name not in ("normal", "crossing")]
-        return pd.DataFrame(
-            [[getattr(each, name) for name in columns] for each in self.discontinuities], columns=columns
-        )
+        rows = [[getattr(each, name) for name in COLUMNS] for each in self.discontinuities]
+        return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
 
 def probe_line(
@@ -186,6 +194,7 @@ def _classify(
     before, after = pairs[-1]
     explained = 10 * size * (after.gamma - before.gamma) * line.length
     broken = abs(after.value - before.value) > LEAST_VALUE_JUMP * unit + explained
+    broken |= line.landscape.state_distance(kink.before.point, kink.after.point) > LEAST_STATE_JUMP
     smooth = np.linalg.norm(jump) <= LEAST_JUMP * size / 2
 
     normal, angle = _along(line, line.direction if broken or smooth else jump), math.nan
@@ -194,14 +203,15 @@ def _classify(
         angle = math.nan if smooth else math.acos(min(1.0, abs(float(true_normal @ normal))))
         normal = true_normal
     perpendicular = ladder @ normal
-    binds = [_binds(*each) for each in perpendicular]
+    signs = _normal_signs(ladder, normal)
+    types = [{1: "1", -1: "2", 0: "marginal"}[int(each)] for each in signs.prod(axis=1)]
     kinked = not (broken or smooth)
 
     binds_optimizer = ""
     if optimizer and kinked:
         felt = gradients(sides(min(optimizer.final_learning_rate / line.length, room)))
         uphill = [-_settled_step(optimizer, kink.before.point.theta, 2 * error * g / unit**2) for g in felt]
-        binds_optimizer = _binds(*(np.array(uphill) @ normal))
+        binds_optimizer = _binds(*_normal_signs(np.array(uphill), normal))
     source, name = _identify(line.landscape, kink.labels)
     active = [len(each.branch) for each in kink]
     return Discontinuity(
@@ -210,16 +220,21 @@ def _classify(
         source=source,
         name=name,
         change="" if active[0] == active[1] else "on" if active[1] > active[0] else "off",
-        type="jump" if broken else "smooth" if smooth else "1" if binds[-1] == "neither" else "2",
-        type_holds=len(set(binds)) == 1,
+        type="jump" if broken else "smooth" if smooth else types[-1],
+        type_holds=not kinked or len(set(types)) == 1,
         perp_before=float(perpendicular[-1, 0]),
         perp_after=float(perpendicular[-1, 1]),
-        binds=binds[-1] if kinked else "",
+        binds=_binds(*signs[-1]) if kinked else "",
         binds_optimizer=binds_optimizer,
         normal_angle=angle,
         normal=normal,
         crossing=kink,
     )
+
+
+def _normal_signs(vectors: Floats, normal: Floats) -> Floats:
+    components = vectors @ normal
+    return np.sign(components) * (np.abs(components) > LEAST_PERPENDICULAR * np.linalg.norm(vectors, axis=-1))
 
 
 def _binds(before: float, after: float) -> str:
@@ -271,7 +286,7 @@ def _identify(landscape: Landscape, labels: Ints) -> tuple[str, str]:
         return "constraint", "; ".join(landscape.names[-1 - label] for label in labels[labels < 0])
     if isinstance(unconstrained(landscape), PackingLandscape) and len(labels):
         pairs = zip(*np.divmod(labels, len(landscape.start.state)), strict=True)
-        return "contact", "; ".join(f"{i}-{j}" for i, j in pairs)
+        return "contact", "; ".join(f"({i}, {j})" for i, j in pairs)
     return "function", "; ".join(f"kink {label}" for label in labels)
 
 

@@ -126,11 +126,26 @@ def locate(line: Line, stations: list[Station], *, by_gradient: bool) -> list[Cr
                 f"the line has too many kinks to locate ({len(found)} by gamma={before.gamma:.3g}); "
                 "if the gradient is noisy, compute all of the function in float64"
             )
-        if not cut:
+        if cut:
+            bend = cut[0].gradient - (1 - CUT) * before.gradient - CUT * after.gradient
+            if len(across.labels) or jumps(bend / CUT, across):
+                pending += [Crossing(cut[0], after), Crossing(before, cut[0])]
+        elif len(across.labels) or _stands_out(line, across):
             merges = found and before.gamma - found[-1].after.gamma <= BLUR * resolution
             found.append(Crossing(found.pop().before, after) if merges else across)
-            continue
-        bend = cut[0].gradient - (1 - CUT) * before.gradient - CUT * after.gradient
-        if len(across.labels) or jumps(bend / CUT, across):
-            pending += [Crossing(cut[0], after), Crossing(before, cut[0])]
     return [each for each in found if is_kink(each)]
+
+
+def _stands_out(line: Line, across: Crossing) -> bool:
+    """Whether the gradient changes more here than over a far longer stretch on one side.
+
+    Where it is only steep, or moves in the small steps that a solver's tolerance leaves, it does not.
+    """
+    width = 10 * BLUR * line.resolution
+    beside = [
+        np.linalg.norm(further.gradient - side.gradient)
+        for side, shift in zip(across, (-width, width), strict=True)
+        for further in line.walk(side.point, [side.gamma + shift])
+    ]
+    change = np.linalg.norm(across.after.gradient - across.before.gradient)
+    return len(beside) == 2 and bool(change > 2 * min(beside))

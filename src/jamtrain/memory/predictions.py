@@ -7,7 +7,7 @@ P3: during training, there are times when kinks are crossed rapidly back and for
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,11 +18,15 @@ from jamtrain.memory.discontinuities import Discontinuity, LineProbe, ProbeSetti
 from jamtrain.training.history import Training
 from jamtrain.training.leg import LegResult
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 # A leg oscillates if at least this many of its crossings, and most of them, are undone within the leg,
 # and if this many crossings in a row come within that many steps.
 LEAST_CROSSINGS, BURST_STEPS = 20, 400
 
 PREDICTIONS = ("P1", "P2_lower", "P2_upper", "P3")
+VERDICTS = ("holds", "fails", "vacuous", "untested")
 
 
 class Finding(NamedTuple):
@@ -87,6 +91,25 @@ def probe(
     return Probe(cycle.index, feature, settings, scan, error, findings)
 
 
+def count_verdicts(runs: "pd.DataFrame") -> "pd.DataFrame":
+    """A row for each group and prediction, from the `runs` of a sweep of probes. No run is left out.
+
+    P2 is counted twice at each end: over all runs, and over those that remember that end.
+    """
+    import pandas as pd
+
+    rows = []
+    for group, members in runs.groupby("group", sort=False):
+        members = members.reindex(columns=["remembered", *PREDICTIONS]).astype(object).fillna("untested")
+        chosen = {name.replace("_", " "): members[name] for name in PREDICTIONS}
+        for end in ("lower", "upper"):
+            remembers = members["remembered"].isin(("two_sided", f"{end}_only"))
+            chosen[f"P2 {end}, if remembered"] = members[f"P2_{end}"][remembers]
+        for name, verdicts in sorted(chosen.items()):
+            rows.append([group, name, len(verdicts), *(int((verdicts == each).sum()) for each in VERDICTS)])
+    return pd.DataFrame(rows, columns=["group", "prediction", "runs", *VERDICTS])
+
+
 def _only_type_1(kinks: Sequence[Discontinuity], verge: float) -> Finding:
     middle = [each for each in kinks if verge < each.gamma < 1 - verge]
     others = [each for each in middle if each.type != "1"]
@@ -138,5 +161,5 @@ def _has_burst(leg: LegResult) -> bool:
 
 def _describe(kink: Discontinuity) -> str:
     what = {"contact": f"contact {kink.name}", "constraint": f"the constraint {kink.name}"}
-    kind = "a jump of the value" if kink.type == "jump" else f"Type {kink.type}"
+    kind = {"jump": "the value jumps", "marginal": "marginal"}.get(kink.type, f"Type {kink.type}")
     return f"{what.get(kink.source, kink.name or 'a kink')} at gamma={kink.gamma:.4g} ({kind})"

@@ -1,0 +1,2 @@
+# No constraints.
+_target_: jamtrain.app.constraints.constrain

@@ -1,0 +1,16 @@
+# @package _global_
+# The paper's function of two variables with one kink, from the start of its case III.
+defaults:
+  - override /optimizer: steepest
+
+system:
+  _target_: jamtrain.landscapes.toys.Toy2D
+  _draw_: jamtrain.figures.toys.draw_toy
+  start: [-0.004, -0.01996]
+  kink: true # false leaves the smooth part alone
+range:
+  min: 0.0
+  max: 0.1
+optimizer:
+  learning_rate: 2.0e-4
+  final_learning_rate: 2.0e-4
