@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jamtrain.mechanics.equilibrium import Equilibrium
 from jamtrain.memory.readout import Reading
-from jamtrain.packing.particles import Packing
 from jamtrain.records import codec
 from jamtrain.records.atomic import StorageError
 from jamtrain.records.codec import Record
@@ -28,13 +28,13 @@ class _Readings:
     readings: tuple[Reading, ...]
 
 
-def save_start(folder: Path, packing: Packing) -> None:
-    _save(folder, "start", packing)
+def save_start(folder: Path, start: Equilibrium) -> None:
+    _save(folder, "start", start)
 
 
-def load_start(folder: Path) -> Packing | None:
+def load_start(folder: Path) -> Equilibrium | None:
     """The relaxed packing that the run started from; None if it has none."""
-    return _load(folder, "start", Packing)
+    return _load(folder, "start", Equilibrium)
 
 
 def save_training(folder: Path, training: Training) -> None:

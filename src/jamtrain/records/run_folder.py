@@ -16,6 +16,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -39,6 +40,9 @@ CONFIG, RESULT, CYCLES, READOUT, FIGURES = (
     "figures",
 )
 LOG, LOCK = "run.log", ".lock"
+
+# Present from when a job is set up until a process takes it on.
+QUEUED = ".queued"
 
 # The states of a run that has no result.json.
 PENDING, RUNNING, INTERRUPTED = "pending", "running", "interrupted"
@@ -66,7 +70,7 @@ class RunConfig:
     """
 
     settings: dict[str, Any]
-    choices: dict[str, str] = field(default_factory=dict)
+    choices: dict[str, str | None] = field(default_factory=dict)
     varied: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)
 
@@ -96,8 +100,8 @@ def read_result(folder: Path) -> dict[str, Any]:
             return read_json(Path(folder, RESULT))
         except StorageError as error:
             return {"status": FAILED, "reason": f"{error}; the same command writes it again"}
-    if not is_run_folder(folder):
-        return {"status": PENDING, "reason": "it has not started"}
+    if Path(folder, QUEUED).exists() or not is_run_folder(folder):
+        return {"status": PENDING, "reason": "it is waiting to run"}
     if in_use(folder):
         return {"status": RUNNING, "reason": "it has not ended"}
     return {"status": INTERRUPTED, "reason": "it was stopped; the same command resumes it"}
@@ -183,6 +187,7 @@ def in_use(folder: Path) -> bool:
     return False
 
 
+@cache
 def versions() -> dict[str, str]:
     return {name: version(name) for name in _RECORDED_PACKAGES} | {"python": python_version()}
 
@@ -230,7 +235,7 @@ def _read_table(path: Path) -> "pd.DataFrame | None":
     import pandas as pd
 
     try:
-        return pd.read_csv(path, float_precision="round_trip")
+        return pd.read_csv(path)
     except FileNotFoundError:
         return None
     except ValueError as error:

@@ -1,0 +1,2 @@
+# Compiled Newton steps and an adjoint gradient.
+name: sparse

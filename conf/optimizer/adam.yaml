@@ -1,0 +1,2 @@
+# Adam. Any other optax optimiser is optimizer.name=NAME.
+name: adam

@@ -1,0 +1,2 @@
+# RMSProp.
+name: rmsprop

@@ -1,0 +1,2 @@
+# Steps of a fixed length straight down the gradient.
+name: steepest

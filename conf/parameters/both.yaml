@@ -1,0 +1,3 @@
+# A diameter and a stiffness for each species.
+train: both
+per: species

@@ -1,0 +1,3 @@
+# One diameter for each particle.
+train: diameter
+per: particle

@@ -1,0 +1,3 @@
+# One stiffness for each species.
+train: stiffness
+per: species

@@ -1,0 +1,6 @@
+# c_xxyy in [0.12, 0.16].
+defaults:
+  - override /target: c_xxyy
+
+min: 0.12
+max: 0.16

@@ -1,0 +1,2 @@
+# Your own JAX function of the modulus tensor, from target.function.
+function: ???

@@ -1,0 +1,2 @@
+# Poisson's ratio.
+name: nu

@@ -1,0 +1,102 @@
+"""Mistakes that lie between settings, caught before any work. Each setting alone is checked by its class."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jamtrain.app.building import build, convert
+from jamtrain.app.experiment import Experiment, packing_landscape
+from jamtrain.errors import InputError, require_at_least
+from jamtrain.landscapes.interface import Landscape
+from jamtrain.landscapes.packings import PackingLandscape
+from jamtrain.mechanics.potentials import PowerLaw
+from jamtrain.packing.mixture import JAMMING_FRACTION
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ReportSettings:
+    figures: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.figures:
+            from jamtrain.figures.sweep_figures import check_figure_names
+
+            check_figure_names(self.figures)
+
+
+def check_experiment(experiment: Experiment, landscape: Landscape) -> None:
+    task, value = experiment.settings["task"]["name"], experiment.target.value
+    observable = experiment.observable_on(landscape)
+    for name in (observable, *(each.observable for each in experiment.ranges if each.observable)):
+        landscape.unit(name)
+    if task == "train" and (value is None or not math.isfinite(value)):
+        raise InputError(f"task=train needs target.value, the finite value to train {observable} to")
+    if task == "cycle" and value is not None:
+        raise InputError("target.value is for task=train; task=cycle runs between range.min and range.max")
+    if packings := packing_landscape(landscape):
+        _check_packing(experiment, packings, task)
+    elif experiment.target.function or experiment.output.formats or experiment.output.trajectory:
+        raise InputError("target.function, output.formats and output.trajectory are for packings only")
+
+
+def check_presentation(settings: Mapping[str, Any]) -> ReportSettings:
+    """The settings that are not physics, and would otherwise fail only when the work is done."""
+    if (threads := convert(settings["threads"], int | None, "threads")) is not None:
+        require_at_least("threads", threads, 1)
+    return build(ReportSettings, settings["report"], "report")
+
+
+def cycling_warnings(experiment: Experiment, landscape: Landscape) -> list[str]:
+    potential = experiment.potential
+    if packing_landscape(landscape) and isinstance(potential, PowerLaw) and potential.exponent <= 2:
+        return [
+            f"with potential.exponent={potential.exponent:g} the moduli jump when a contact changes. The "
+            "theory of this memory needs them continuous, and a target inside a jump cannot be met; "
+            "potential=hertz has no jumps"
+        ]
+    return []
+
+
+def _check_packing(experiment: Experiment, landscape: PackingLandscape, task: str) -> None:
+    dimension = landscape.start.state.shape[1]
+    if experiment.engine == "sparse":
+        from jamtrain.mechanics.sparse.laws import law_of
+
+        law_of(experiment.potential)
+    if experiment.output.trajectory and task != "cycle":
+        raise InputError("output.trajectory is for task=cycle")
+    wanted: list[tuple[str, str | None, float | None]] = []
+    if task == "train":
+        wanted.append(("target.value", experiment.observable_on(landscape), experiment.target.value))
+    if task == "cycle":
+        for each in experiment.ranges_on(landscape):
+            ends = ("min", "max") if each.hold is None else ("hold",)
+            wanted += [(f"range.{end}", each.observable, getattr(each, end)) for end in ends]
+            if each.hold is not None and each.min <= JAMMING_FRACTION[dimension]:
+                raise InputError(
+                    f"with range.hold, range.min={each.min:g} is a packing fraction, and is below jamming; "
+                    f"use more than {JAMMING_FRACTION[dimension]}"
+                )
+    for setting, observable, value in wanted:
+        _require_stable(setting, observable, value, dimension)
+    if task == "cycle":
+        for warning in cycling_warnings(experiment, landscape):
+            log.warning(warning)
+
+
+def _require_stable(setting: str, observable: str | None, value: Any, dimension: int) -> None:
+    """A stable solid has B > 0 and G > 0, which keeps nu between -1 and 1 / (d - 1)."""
+    most = 1 / (dimension - 1)
+    if observable == "nu" and not -1 <= value <= most:
+        raise InputError(
+            f"{setting}={value:g} is impossible: in {dimension}D nu lies between -1 and {most:g}"
+        )
+    if observable in ("B", "G", "G/B") and value <= 0:
+        raise InputError(
+            f"{setting}={value:g} is impossible: {observable} is above 0 in a stable packing; "
+            "task=measure gives its present value"
+        )

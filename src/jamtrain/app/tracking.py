@@ -1,0 +1,43 @@
+"""Whether and where results are copied into MLflow."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jamtrain.app.building import build
+from jamtrain.errors import unknown_choice
+from jamtrain.records.tracking_store import DEFAULT_EXPERIMENT, store_at
+
+KINDS = ("mlflow", "none")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Tracking:
+    name: str
+    uri: str | None = None
+    experiment: str = DEFAULT_EXPERIMENT
+    rebuild: bool = False
+    port: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.name not in KINDS:
+            raise unknown_choice("tracking.name", self.name, KINDS)
+        if self.name == "mlflow":
+            store_at(self.uri)
+
+    def following(self, folder: Path) -> AbstractContextManager[Any]:
+        """Keep MLflow up to date with a run or a sweep. Only the process that the user started does this."""
+        if self.name == "none":
+            return nullcontext()
+        from jamtrain.records.live_sync import live_sync
+
+        return live_sync(folder, self.uri, self.experiment, warn=log.warning)
+
+
+def tracking_of(settings: Mapping[str, Any]) -> Tracking:
+    return build(Tracking, settings["tracking"], "tracking")

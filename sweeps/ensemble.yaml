@@ -1,0 +1,7 @@
+# @package _global_
+# Ten samples of the main case, with mean readout curves and their standard errors.
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      seed: range(10)
