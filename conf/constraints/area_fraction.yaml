@@ -1,5 +1,7 @@
 # Keep a packing's area fraction at 0.9 or above.
-_target_: jamtrain.app.constraints.constrain
+defaults:
+  - none
+
 area_fraction:
   min: 0.9
   max: null

@@ -1,5 +1,7 @@
 # Keep the parameters between constraints.bounds.min and max.
-_target_: jamtrain.app.constraints.constrain
+defaults:
+  - none
+
 bounds:
   min: null # one number for all parameters, or a list with null where there is no bound
   max: null

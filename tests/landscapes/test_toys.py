@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from jamtrain.errors import InputError
-from jamtrain.landscapes.function import FunctionLandscape
-from jamtrain.landscapes.recorded import Recorded
+from jamtrain.landscapes.function import FormulaLandscape, FunctionLandscape
 from jamtrain.landscapes.toys import Toy2D, Toy3D
 from jamtrain.memory.assessment import assess
 from jamtrain.memory.discontinuities import probe_line
@@ -94,13 +93,19 @@ def test_case_iii_gains_a_one_sided_memory():
 
 def test_case_iv_leaves_the_kink_where_it_turns_into_type_1():
     start, _ = CASES["IV"]
-    misses = []
+    misses, path, formula = [], [], Toy2D().formula
+
+    def recording(theta):
+        path.append(theta.copy())
+        return formula(theta)
+
     for step in (STEP, STEP / 25):
-        toy = Recorded(Toy2D(start))
+        path.clear()
+        toy = FormulaLandscape({"F": recording}, np.array(start))
         leg = train(toy, 0.17, optimizer=Optimizer("steepest", step, step), max_steps=200_000)
         assert leg.converged
         assert leg.ncc_cum > 20
-        last_crossing = toy.paths[0][np.flatnonzero(leg.changes)[-1]]
+        last_crossing = path[np.flatnonzero(leg.changes)[-1]]
         misses.append(np.linalg.norm(last_crossing - Toy2D.on_kink(TYPE_2_TO)))
     # The path leaves at a tangent, so a step of length h lets go about sqrt(h) early.
     assert misses[0] < math.sqrt(STEP)

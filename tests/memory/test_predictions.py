@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from jamtrain.errors import InputError
+from jamtrain.landscapes.constraints import Bounds, Constrained
 from jamtrain.landscapes.function import FormulaLandscape, FunctionLandscape
 from jamtrain.landscapes.toys import Toy2D, Toy3D
 from jamtrain.memory.predictions import probe
@@ -80,7 +81,8 @@ def test_what_cannot_be_known_is_left_untested():
     unfinished = cycled(Toy3D(), max_cycles=1)
     assert verdicts(Toy3D(), unfinished) == ["untested", "untested", "untested", "holds"]
     unlisted = FunctionLandscape(lambda p: p[0], [0.5])
-    assert verdicts(unlisted, cycled(unlisted))[3] == "untested"
+    for landscape in (unlisted, Constrained(unlisted, Bounds(max=9))):
+        assert verdicts(landscape, cycled(landscape))[3] == "untested"
 
 
 def test_a_training_with_no_line_to_scan_is_refused():

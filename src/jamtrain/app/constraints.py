@@ -1,4 +1,4 @@
-"""The `constraints` settings. Every file of that group names this one function, so any of them combine."""
+"""The `constraints` settings. Every file of that group has all three sections, so that they combine."""
 
 from jamtrain.landscapes.constraints import AreaFraction, Bounds, Constrained, Inequality
 from jamtrain.landscapes.interface import Landscape
@@ -8,7 +8,7 @@ def constrain(
     landscape: Landscape,
     bounds: Bounds | None = None,
     area_fraction: AreaFraction | None = None,
-    inequality: Inequality | tuple[Inequality, ...] = (),
+    inequality: Inequality | tuple[Inequality, ...] | None = None,
 ) -> Landscape:
     own = inequality if isinstance(inequality, tuple) else (inequality,)
     constraints = [each for each in (bounds, area_fraction, *own) if each is not None]

@@ -53,7 +53,9 @@ def run(job: Job, margin: float, samples: int, verge: float, contacts: bool) -> 
             name = f"discontinuities_{each.feature}.png" if each.feature else "discontinuities.png"
             save_figure(plot_probe(each), job.folder / FIGURES / name)
     found = (
-        f"{len(table)} discontinuities, listed in {DISCONTINUITIES}" if probes else training.verdict.reason
+        f"the kinks on the line ({len(table)}) are in {DISCONTINUITIES}"
+        if probes
+        else training.verdict.reason
     )
     return {
         "status": "converged" if probes else "not_converged",

@@ -1,7 +1,7 @@
 """The paths of training on the paper's two toy functions."""
 
+from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,13 +31,12 @@ from jamtrain.figures.style import (
 )
 from jamtrain.landscapes.constraints import unconstrained
 from jamtrain.landscapes.interface import Landscape
-from jamtrain.landscapes.recorded import Recorded
 from jamtrain.landscapes.toys import Toy2D, Toy3D
 from jamtrain.records.checkpoints import load_training
 from jamtrain.records.run_folder import read_config
 from jamtrain.records.sweep_tables import SweepTables
-from jamtrain.training.cycle import cycle
 from jamtrain.training.history import Training
+from jamtrain.training.replay import replay
 
 # Far enough from the kink for rounding not to decide the side, and too near to show in a gradient.
 BESIDE_KINK = 1e-9
@@ -84,37 +83,31 @@ def _toy_runs(sweep: SweepTables, toy: type[Toy2D] | type[Toy3D]) -> dict[str, T
         folder = sweep.folder / row["run"]
         settings, training = read_config(folder).settings, load_training(folder)
         system = settings["system"]
-        if (
-            training
-            and system["_target_"].endswith(toy.__name__)
-            and len(settings.get("constraints") or ()) < 2
-        ):
+        constrained = any(
+            value for key, value in (settings.get("constraints") or {}).items() if key[0] != "_"
+        )
+        if training and system["_target_"].endswith(toy.__name__) and not constrained:
             landscape = toy(**{key: value for key, value in system.items() if not key.startswith("_")})
             name = ", ".join(str(row[setting]) for setting in sweep.group_settings)
             runs[name] = ToyRun(landscape, training, settings["seed"])
     return runs
 
 
-def retrace(run: ToyRun, last_cycle: int) -> list[list[Floats]]:
-    """Every step of each leg of the cycles up to `last_cycle`, from running them again."""
-    recorded, training = Recorded(run.landscape), run.training
-    wanted = training.cycles[: last_cycle + 1]
+def _retrace(run: ToyRun, last_cycle: int) -> list[list[Floats]]:
+    """Theta at every step, leg by leg, for each cycle up to `last_cycle`."""
 
-    def stop_when_done(cycles: Any) -> None:
-        if len(cycles) == len(wanted):
-            raise StopIteration
-
-    with suppress(StopIteration):
-        cycle(
-            recorded,
-            training.ranges,
-            optimizer=training.optimizer,
-            protocol=training.protocol,
+    def legs_of(index: int) -> list[Floats]:
+        legs = defaultdict(list)
+        replay(
+            run.landscape,
+            run.training,
+            index,
+            lambda leg, sample, tracker: legs[leg].append(tracker.point().theta),
             seed=run.seed,
-            on_cycle=stop_when_done,
         )
-    paths = iter(recorded.paths)
-    return [[np.array(next(paths)) for _ in each.legs] for each in wanted]
+        return [np.array(thetas) for thetas in legs.values()]
+
+    return [legs_of(each.index) for each in run.training.cycles[: last_cycle + 1]]
 
 
 def plot_toy2d(runs: Mapping[str, ToyRun]) -> Figure:
@@ -126,7 +119,7 @@ def plot_toy2d(runs: Mapping[str, ToyRun]) -> Figure:
     plane = figure.add_subplot(grid[:, 0])
     style_axes(plane)
     for name, run in runs.items():
-        first, *later = retrace(run, 1)
+        first, *later = _retrace(run, 1)
         _draw_round_trip(plane, name, first[0], later[0][: max(1, len(later[0]) // 2)] if later else [])
     _draw_contours(plane, toy)
     keys = {
@@ -150,6 +143,10 @@ def _draw_round_trip(axes: Axes, name: str, ascent: Floats, descent: list[Floats
         axes.plot(*leg.T, color=RED, lw=1.8, dashes=DESCENT_DASHES)
     if descent:
         axes.plot(*descent[-1][-1], "s", color=RED, mfc="none", ms=9)
+        if np.linalg.norm(descent[-1][-1] - ascent[0]) > 0.1 * np.linalg.norm(ascent[-1] - ascent[0]):
+            axes.annotate(
+                literal(name), descent[-1][-1], (-6, 6), textcoords="offset points", ha="right", color=RED
+            )
     axes.plot(*ascent[-1], "o", color=BLACK, ms=5)
     axes.annotate(literal(name), ascent[0], xytext=(-9, -3), textcoords="offset points", ha="right", va="top")
 
@@ -190,7 +187,7 @@ def plot_toy3d(run: ToyRun) -> Figure:
     """The path between the two planes, its projection on (x, y), and its approach to the limit point."""
     trained = run.training.ranges[0]
     limit = Toy3D.limit_point(trained.min, trained.max)
-    paths = [np.concatenate(legs) for legs in retrace(run, DRAWN_CYCLES)]
+    paths = [np.concatenate(legs) for legs in _retrace(run, DRAWN_CYCLES)]
     visited = np.concatenate([*(path[:, :2] for path in paths), [limit]])
     low, high = visited.min(axis=0), visited.max(axis=0)
     reach = 0.75 * max(*(high - low), 0.2)
@@ -232,7 +229,7 @@ def _draw_planes(space: Any, plane: Axes, window: Floats, limit: Floats, levels:
         place = limit + 0.14 * np.ptp(window[:, 0]) * direction / np.linalg.norm(direction)
         if name == "i":
             place = limit + 4.4 * (place - limit)
-        plane.annotate(name, place, color=GREY, ha="center", va="center", style="italic")
+        plane.annotate(name, tuple(place), color=GREY, ha="center", va="center", style="italic")
     plane.set(xlim=window[:, 0], ylim=window[:, 1], xlabel="$x$", ylabel="$y$", aspect="equal")
     space.set(xlabel="$x$", ylabel="$y$", zlabel="$z$")
     space.tick_params(labelsize=SMALL_TEXT - 1, pad=0)

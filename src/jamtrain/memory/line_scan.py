@@ -143,9 +143,9 @@ def _stands_out(line: Line, across: Crossing) -> bool:
     """
     width = 10 * BLUR * line.resolution
     beside = [
-        np.linalg.norm(further.gradient - side.gradient)
+        float(np.linalg.norm(further.gradient - side.gradient))
         for side, shift in zip(across, (-width, width), strict=True)
         for further in line.walk(side.point, [side.gamma + shift])
     ]
-    change = np.linalg.norm(across.after.gradient - across.before.gradient)
-    return len(beside) == 2 and bool(change > 2 * min(beside))
+    change = float(np.linalg.norm(across.after.gradient - across.before.gradient))
+    return len(beside) == 2 and change > 2 * min(beside)

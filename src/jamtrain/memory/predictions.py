@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jamtrain.errors import InputError
+from jamtrain.landscapes.constraints import unconstrained
 from jamtrain.landscapes.function import FunctionLandscape
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.memory.discontinuities import Discontinuity, LineProbe, ProbeSettings, probe_line
@@ -136,11 +137,11 @@ def _type_2_at(end: float, kinks: Sequence[Discontinuity], verge: float) -> Find
 
 def _oscillates(landscape: Landscape, training: Training) -> Finding:
     legs = [(cycle.index, leg) for cycle in training.cycles for leg in cycle.legs]
-    if isinstance(landscape, FunctionLandscape) and landscape.kinks is None:
-        return Finding("untested", "crossings are counted only if the function's `kinks` are given")
     traced = [(index, leg) for index, leg in legs if len(leg.changes)]
     bursts = [(index, leg) for index, leg in traced if _has_burst(leg)]
     if not bursts:
+        if isinstance(function := unconstrained(landscape), FunctionLandscape) and function.kinks is None:
+            return Finding("untested", "crossings are counted only if system.kinks is given")
         return Finding("fails", f"none of the {len(traced)} legs recorded step by step oscillates")
     index, leg = max(bursts, key=lambda each: each[1].ncc_cum)
     return Finding(
