@@ -14,8 +14,9 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from jamtrain.errors import InputError
-from jamtrain.records.dashboard_pages import readouts_page, runs_page
-from jamtrain.records.mlflow_view import open_view, sync
+from jamtrain.records.dashboard_pages import runs_page
+from jamtrain.records.mlflow_view import open_view, save_view, sync_into
+from jamtrain.records.run_entries import folders_under
 from jamtrain.records.tracking_store import (
     DEFAULT_EXPERIMENT,
     MLFLOW_SETTINGS,
@@ -29,6 +30,13 @@ LOOPBACK, USUAL_PORT = "127.0.0.1", 5000
 
 # A server starts in seconds, but on a busy login node with a cold network disk it can take minutes.
 START_PATIENCE_SECONDS, STOP_PATIENCE_SECONDS = 300.0, 10.0
+
+# Without the background workers, and the downloads, that only work with language models needs.
+_LIGHT_SERVER = {
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    "MLFLOW_ENABLE_AI_GATEWAY": "false",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+}
 
 
 def serve_dashboard(
@@ -51,14 +59,17 @@ def serve_dashboard(
         raise InputError(
             f"there is no MLflow store at {store}; fill one with source=FOLDER, or set tracking.uri"
         )
-    experiment_id = open_view(store, experiment).experiment_id
-    page = runs_page(experiment_id) if source is None else sync(source, uri, experiment).url_path
+    folder = None if source is None else Path(source).resolve()
+    sources = folders_under(folder) if folder else []
+    view = open_view(store, experiment)
+    sync_into(view, sources)
+    saved = save_view(view, folder)
 
     def show(address: str) -> None:
-        announce(f"Runs:     {address}{page}")
-        announce(f"Readouts: {address}{readouts_page(experiment_id)}")
+        announce(f"Runs:     {address}{runs_page(view.experiment_id, saved)}")
+        announce(f"Readouts: {address}{runs_page(view.experiment_id, saved, charts=True)}")
         if open_browser and _has_display():
-            webbrowser.open(address + page)
+            webbrowser.open(address + runs_page(view.experiment_id, saved))
 
     if store.is_server:
         show(str(store))
@@ -84,11 +95,10 @@ def running_server(store: Store, port: int | None = None) -> Iterator[tuple[str,
     options = ["--host", LOOPBACK, "--port", str(port), "--workers", "1"]
     if store.artifacts:
         options += ["--artifacts-destination", str(store.artifacts)]
-    light = {"MLFLOW_BACKEND_STORE_URI": store.uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     with tempfile.TemporaryFile() as output:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "mlflow", "server", *options],
-            env={**MLFLOW_SETTINGS, **os.environ, **light},
+            env={**MLFLOW_SETTINGS, **_LIGHT_SERVER, **os.environ, "MLFLOW_BACKEND_STORE_URI": store.uri},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
@@ -115,7 +125,7 @@ def running_server(store: Store, port: int | None = None) -> Iterator[tuple[str,
 def free_port(wanted: int | None = None) -> int:
     """`wanted` if it is free, where 0 is any port. With no wish, the usual port or else any."""
     if wanted is not None and not 0 <= wanted <= 65535:
-        raise InputError(f"port={wanted} must be between 0 and 65535")
+        raise InputError(f"tracking.port={wanted} must be between 0 and 65535")
     try:
         with socket.create_server((LOOPBACK, USUAL_PORT if wanted is None else wanted)) as probe:
             return probe.getsockname()[1]
@@ -123,7 +133,7 @@ def free_port(wanted: int | None = None) -> int:
         if wanted is None:
             return free_port(0)
         raise InputError(
-            f"port={wanted} cannot be used ({os.strerror(error.errno or 0)}); choose another"
+            f"tracking.port={wanted} cannot be used ({os.strerror(error.errno or 0)}); choose another"
         ) from error
 
 

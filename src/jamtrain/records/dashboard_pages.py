@@ -1,42 +1,47 @@
-"""Addresses within MLflow's web interface, and the view of the readouts that is saved in each experiment."""
+"""Addresses within MLflow's web interface, and the saved views that set up its table and its charts."""
 
 import json
 from typing import Any
-from urllib.parse import quote, urlencode
 
-_VIEW_NAME = "readouts"
+VIEW_TAG = "mlflow.sharedViewState."
 
 # Each chart's metric, the metric on its x axis (by default the step), and the scale of its y axis.
 _CHARTS = {
     "Readout of the last cycle": [
-        *(
-            (f"readout/{name}", "readout/target", "log")
-            for name in ("dtheta_rp", "n_steps", "theta_perp", "dr_rp")
-        ),
-        *((f"readout/{name}", "readout/target", "linear") for name in ("ncc_net", "ncc_cum")),
+        ("readout/dtheta_rp", "readout/target", "log"),
+        ("readout/n_steps", "readout/target", "log"),
+        ("readout/theta_perp", "readout/target", "log"),
+        ("readout/dr_rp", "readout/target", "log"),
+        ("readout/ncc_net", "readout/target", "linear"),
+        ("readout/ncc_cum", "readout/target", "linear"),
     ],
     "Training, by cycle": [(f"cycle/{name}", "", "log") for name in ("dtheta", "n_steps", "worst_loss")],
 }
+_COLUMNS = [
+    *(f"tags.`{name}`" for name in ("sweep", "status", "memory")),
+    *(f"metrics.`{name}`" for name in ("cycles", "memory.lower", "memory.upper")),
+]
 
 
-def runs_page(experiment_id: str, sweep_run_id: str | None = None) -> str:
-    """The table of an experiment's runs, or of one sweep's. MLflow's landing page does not list runs."""
-    query = {"workflowType": "machine_learning"}
-    if sweep_run_id:
-        query["searchFilter"] = f"tags.`mlflow.parentRunId` = '{sweep_run_id}'"
-    return f"/#/experiments/{experiment_id}/runs?{urlencode(query, quote_via=quote)}"
+def runs_page(experiment_id: str, view: str | None = None, charts: bool = False) -> str:
+    """The runs, through a saved view if one is named. The landing page does not list them."""
+    page = f"/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+    return (
+        page + (f"&viewStateShareKey={view}" if view else "") + ("&compareRunsMode=CHART" if charts else "")
+    )
 
 
-def readouts_page(experiment_id: str) -> str:
-    """The runs' readouts overlaid against the target, and their objectives against the cycle."""
-    return f"{runs_page(experiment_id)}&compareRunsMode=CHART&viewStateShareKey={_VIEW_NAME}"
-
-
-def _saved_view() -> str:
+def saved_view(name: str, created: float, sweep_run_id: str | None) -> str:
+    """The value of a `VIEW_TAG`: the jobs of one sweep, or all jobs, with their readouts overlaid."""
     shown = {"deleted": False, "isGenerated": False}
     state: dict[str, Any] = {
-        "searchFilter": "metrics.`cycle/n_steps` >= 0",
-        "selectedColumns": ["tags.`status`", "tags.`memory`", "metrics.`cycles`"],
+        "searchFilter": f"tags.mlflow.parentRunId = '{sweep_run_id}'"
+        if sweep_run_id
+        else "params.seed LIKE '%'",
+        # In the usual order, by start time, jobs are folded away under their sweep and are not charted.
+        "orderByKey": "tags.`mlflow.runName`" if sweep_run_id else "attributes.end_time",
+        "orderByAsc": bool(sweep_run_id),
+        "selectedColumns": _COLUMNS,
         "isAccordionReordered": True,
         "compareRunSections": [
             {"uuid": section, "name": section, "display": True, "isReordered": False, **shown}
@@ -60,8 +65,4 @@ def _saved_view() -> str:
             for metric, against, scale in charts
         ],
     }
-    return json.dumps({"name": "Readouts", "createdAt": 0, "state": json.dumps(state)})
-
-
-# Experiment tags, from which the web interface reads its saved views.
-SAVED_VIEWS = {f"mlflow.sharedViewState.{_VIEW_NAME}": _saved_view()}
+    return json.dumps({"name": name, "createdAt": int(1000 * created), "state": json.dumps(state)})

@@ -28,7 +28,7 @@ def live_sync(
     warn: Callable[[str], None] = log.warning,
     interval: float = INTERVAL_SECONDS,
 ) -> Iterator[None]:
-    """Sync `folder` every `interval` seconds while the block runs, and once more after it.
+    """Sync a run or a sweep every `interval` seconds while the block runs, and once more after it.
 
     A malformed `uri` is refused at once. Any later trouble goes to `warn`, once, and is never raised.
     """
@@ -71,7 +71,8 @@ def live_sync(
 def _follow(folder: Path, uri: str, experiment: str, interval: float) -> None:
     """Sync until standard input closes, which it also does if the parent is killed; then once more."""
     from jamtrain.records.mlflow_view import open_view, sync_into
-    from jamtrain.records.run_entries import folders_under
+    from jamtrain.records.run_folder import is_run_folder
+    from jamtrain.records.sweep_folder import is_sweep_folder
 
     def parent_is_done(seconds: float) -> bool:
         return bool(select.select([sys.stdin], [], [], seconds)[0])
@@ -81,7 +82,8 @@ def _follow(folder: Path, uri: str, experiment: str, interval: float) -> None:
         try:
             view = view or open_view(store_at(uri), experiment)
             last = parent_is_done(0)
-            sync_into(view, folders_under(folder) if folder.is_dir() else [])
+            if is_sweep_folder(folder) or is_run_folder(folder):
+                sync_into(view, [folder])
         except JamtrainError as error:
             if not warned:
                 print(error, flush=True)

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records import run_folder, sweep_folder
-from jamtrain.records.dashboard_pages import SAVED_VIEWS, runs_page
+from jamtrain.records.dashboard_pages import VIEW_TAG, runs_page, saved_view
 from jamtrain.records.run_entries import Entry, digest, fingerprint, folders_under, run_entry, sweep_entry
 from jamtrain.records.tracking_store import (
     DEFAULT_EXPERIMENT,
@@ -84,8 +84,6 @@ def sync(
     """
     folder, store = Path(folder).resolve(), store_at(uri)
     sources = folders_under(folder)
-    if not sources:
-        raise InputError(f"source={folder} holds no run or sweep; give a folder that jamtrain wrote")
     if rebuild:
         _set_aside_if_unusable(store)
     view = open_view(store, experiment)
@@ -113,14 +111,12 @@ def open_view(store: Store, experiment: str) -> View:
             )
         if _has_moved(store, found.artifact_location):
             raise TrackingError(f"{store} has moved since it was made; {_REBUILD}")
-        for key in SAVED_VIEWS.keys() - found.tags.keys():
-            client.set_experiment_tag(found.experiment_id, key, SAVED_VIEWS[key])
     return View(store, client, found.experiment_id)
 
 
 def sync_into(view: View, sources: list[Path]) -> SyncReport:
     """A job that has not started is only counted, on its sweep's run."""
-    updated, parent = [], None
+    updated = []
     for source in sources:
         sweep = source if sweep_folder.is_sweep_folder(source) else None
         try:
@@ -137,8 +133,24 @@ def sync_into(view: View, sources: list[Path]) -> SyncReport:
             if statuses[job] != run_folder.PENDING and run_folder.is_run_folder(job):
                 mark = fingerprint(job, statuses[job], varied, parent)
                 updated.append(_copy(view, job, mark, partial(run_entry, job, varied, sweep), parent)[1])
-    page = runs_page(view.experiment_id, parent if len(sources) == 1 else None)
-    return SyncReport(len(updated), sum(updated), page)
+    return SyncReport(len(updated), sum(updated), runs_page(view.experiment_id))
+
+
+def save_view(view: View, folder: Path | None) -> str:
+    """Save a view of the jobs of `folder`, if it is a sweep that was synced, or else of all; and name it.
+
+    One that is there already is left as the user has changed it.
+    """
+    name, sweep = "All jobs", None
+    if folder in view.copied and sweep_folder.is_sweep_folder(folder):
+        name, sweep = folder.name, view.copied[folder][0]
+    key = sweep or "jobs"
+    with _writing(view.store):
+        if VIEW_TAG + key not in view.client.get_experiment(view.experiment_id).tags:
+            view.client.set_experiment_tag(
+                view.experiment_id, VIEW_TAG + key, saved_view(name, time.time(), sweep)
+            )
+    return key
 
 
 def _status(job: Path) -> str:

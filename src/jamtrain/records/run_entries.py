@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records import run_folder, sweep_folder
 from jamtrain.records.run_folder import FAILED, INTERRUPTED, PENDING, RUNNING, flatten
+from jamtrain.records.sweep_tables import read_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,13 +50,13 @@ def folders_under(source: Path) -> list[Path]:
         if sweep_folder.is_sweep_folder(folder) or run_folder.is_run_folder(folder):
             yield folder
             return
-        for inner in sorted(folder.iterdir()):
-            if inner.is_dir() and not inner.is_symlink() and not inner.name.startswith("."):
+        for inner in sorted(folder.glob("[!.]*/")):
+            if not inner.is_symlink():
                 yield from walk(inner)
 
-    if not source.is_dir():
-        raise InputError(f"source={source} is not a folder; give one that holds runs or sweeps")
-    return list(walk(source))
+    if not (found := list(walk(source)) if source.is_dir() else []):
+        raise InputError(f"source={source} holds no run or sweep; give a folder that jamtrain wrote")
+    return found
 
 
 def fingerprint(folder: Path, *more: object) -> str:
@@ -81,7 +82,7 @@ def run_entry(folder: Path, varied: Mapping[str, Any], sweep: Path | None) -> En
     started = (folder / run_folder.CONFIG).stat().st_mtime
     try:
         config, result = run_folder.read_config(folder), run_folder.read_result(folder)
-        cycles, readout = run_folder.read_cycles(folder), run_folder.read_readout(folder)
+        cycles, readout = read_tables(folder)
     except JamtrainError as error:
         return Entry(name, FAILED, started, tags | {"status": FAILED, "reason": str(error)})
     settings = flatten(config.settings) | {group: pick for group, pick in config.choices.items() if pick}
@@ -96,7 +97,7 @@ def run_entry(folder: Path, varied: Mapping[str, Any], sweep: Path | None) -> En
     if "memory" in tags:
         numbers |= {"absorbed": result["status"] == "absorbed", "two_sided": tags["memory"] == "two_sided"}
     curves = {
-        "cycles": _cycle_points(cycles) if cycles is not None else [],
+        "cycles": _cycle_points(cycles) if cycles is not None and len(cycles) else [],
         "readout": _readout_points(readout) if readout is not None else [],
         "result": [Point(_key(key), 0, float(value)) for key, value in numbers.items()],
     }

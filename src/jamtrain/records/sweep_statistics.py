@@ -6,11 +6,10 @@ from statistics import NormalDist
 import pandas as pd
 
 from jamtrain.records.run_folder import INTERRUPTED, PENDING, RUNNING
-from jamtrain.records.sweep_tables import SweepTables
+from jamtrain.records.sweep_tables import MEASURE_COLUMNS, SweepTables
 
 CONFIDENCE = 0.95
 UNFINISHED = (PENDING, RUNNING, INTERRUPTED)
-MEASURE_COLUMNS = ["n_steps", "theta_perp", "dtheta_rp", "dr_rp", "ncc_net", "ncc_cum"]
 
 # The curves of a mean readout. Runs that were not absorbed are neither dropped nor mixed with the rest.
 CYCLE_0, CYCLE_1, LAST_UNABSORBED, LAST_ABSORBED = STAGES = (

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jamtrain.errors import JamtrainError
-from jamtrain.memory.readout import Reading
 from jamtrain.records import run_folder
-from jamtrain.records.atomic import write_text
+from jamtrain.records.atomic import StorageError, write_text
 from jamtrain.records.sweep_folder import runs_in
 
 if TYPE_CHECKING:
@@ -18,6 +17,11 @@ if TYPE_CHECKING:
 # Runs that differ only in these are repeats of one experiment.
 REPEATS = ("seed", "source")
 ONE_GROUP = "all runs"
+
+# The columns that every release has written.
+_CYCLES = ("cycle", "n_steps", "seconds", "dtheta")
+MEASURE_COLUMNS = ["n_steps", "theta_perp", "dtheta_rp", "dr_rp", "ncc_net", "ncc_cum"]
+_READOUT = ("cycle", "target", *MEASURE_COLUMNS, "status", "feature")
 
 _RANGE = {
     "observable": "observable",
@@ -57,7 +61,7 @@ class SweepTables:
         runs: a row a job, with its outcome. The edges of a second range are `lower_1` and `upper_1`, and
             `two_sided` means every range.
         memories: a row for each range (`feature`) of each job that has a verdict, with the edges found.
-        cycles, readouts: every job's cycles.csv and readout.csv.
+        cycles, readouts: every job's cycles.csv, and the readout.csv of those that have a verdict.
     """
 
     folder: Path
@@ -93,10 +97,11 @@ def load_sweep(folder: str | Path) -> SweepTables:
     for name in jobs:
         try:
             result = run_folder.read_result(folder / name)
-            cycles[name] = run_folder.read_cycles(folder / name)
-            readouts[name] = run_folder.read_readout(folder / name)
+            cycles[name], readouts[name] = read_tables(folder / name)
         except JamtrainError as error:
             result = {"status": run_folder.FAILED, "reason": str(error)}
+        if not run_folder.is_finished(result["status"]):
+            readouts.pop(name, None)
         features = _features(result)
         outcomes.append(_outcome(result, features, cycles.get(name)))
         absorbed = outcomes[-1]["absorbed"]
@@ -112,9 +117,26 @@ def load_sweep(folder: str | Path) -> SweepTables:
         varied,
         runs[[*(name for name in runs if name not in _REMARKS), *_REMARKS]],
         _with_settings(_table(memories, columns), keys),
-        _with_settings(_stacked(cycles, ("cycle", "n_steps", "seconds", "dtheta")), keys),
-        _with_settings(_stacked(readouts, Reading._fields), keys),
+        _with_settings(_stacked(cycles, _CYCLES), keys),
+        _with_settings(_stacked(readouts, _READOUT), keys),
     )
+
+
+def read_tables(run: Path) -> tuple["pd.DataFrame | None", "pd.DataFrame | None"]:
+    """A run's cycles and readout, where it has them. A table that has been edited out of shape is refused."""
+    cycles, readout = run_folder.read_cycles(run), run_folder.read_readout(run)
+    for table, name, columns in (
+        (cycles, run_folder.CYCLES, _CYCLES),
+        (readout, run_folder.READOUT, _READOUT),
+    ):
+        if table is not None:
+            kinds = {column: dtype.kind for column, dtype in zip(table, table.dtypes, strict=True)}
+            for column in columns:
+                if column not in kinds or (len(table) and column != "status" and kinds[column] not in "if"):
+                    raise StorageError(
+                        f"{run / name} is damaged: its column {column} is missing or unreadable"
+                    )
+    return cycles, readout
 
 
 def write_spreadsheet(table: "pd.DataFrame", path: Path) -> None:

@@ -1,0 +1,62 @@
+import math
+
+import numpy as np
+import pytest
+from invented_runs import mixed_sweep, readings, write_jobs
+from scipy.stats import binomtest
+
+from jamtrain.records.sweep_statistics import edge_summary, mean_readouts, success_rates, wilson_interval
+from jamtrain.records.sweep_tables import load_sweep
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    return load_sweep(mixed_sweep(tmp_path_factory.mktemp("sweep")))
+
+
+@pytest.mark.parametrize(("successes", "trials"), [(0, 1), (0, 10), (8, 10), (10, 10), (333, 1000)])
+def test_wilson_interval_is_scipys(successes, trials):
+    expected = binomtest(successes, trials).proportion_ci(0.95, method="wilson")
+    assert wilson_interval(successes, trials) == pytest.approx(tuple(expected))
+
+
+def test_errors_count_against_a_rate_and_unfinished_runs_do_not(sweep):
+    rates = success_rates(sweep).set_index("potential")
+    assert rates[["runs", "ended", "absorbed", "two_sided"]].to_numpy().tolist() == [
+        [4, 4, 2, 2],
+        [4, 2, 1, 0],
+    ]
+    assert list(rates["absorbed_rate"]) == [0.5, 0.5]
+    assert tuple(rates.loc["harmonic", ["two_sided_low", "two_sided_high"]]) == wilson_interval(0, 2)
+    assert list(rates["cycles_median"]) == [6, 6]
+
+
+def test_last_cycles_are_averaged_whatever_their_number_and_apart_from_unabsorbed_runs(sweep):
+    inside = mean_readouts(sweep).query("group == 'potential=hertz' and target == 0.26").set_index("stage")
+    assert inside["runs"].to_dict() == {
+        "cycle 0": 3,
+        "cycle 1": 3,
+        "last cycle, absorbed": 2,
+        "last cycle, not absorbed": 1,
+    }
+    assert inside.loc["last cycle, absorbed", "dtheta_rp"] == pytest.approx(2e-5)
+    assert inside.loc["last cycle, absorbed", "dtheta_rp_sem"] == pytest.approx(1e-5)
+    assert math.isnan(inside.loc["last cycle, not absorbed", "dtheta_rp_sem"])
+
+
+def test_a_reading_that_gave_out_is_counted_but_not_averaged(tmp_path):
+    sound = readings([5])[0]
+    rows = [
+        sound._replace(n_steps=10),
+        sound._replace(n_steps=30, status="not_converged"),
+        sound._replace(n_steps=999, dtheta_rp=np.nan, status="unjammed"),
+    ]
+    write_jobs(tmp_path, [{"varied": {"seed": k}, "rows": [row]} for k, row in enumerate(rows)])
+    (mean,) = mean_readouts(load_sweep(tmp_path)).to_dict("records")
+    assert (mean["n_steps"], mean["runs"], mean["unconverged"], mean["gave_out"]) == (20, 3, 1, 1)
+
+
+def test_edges_are_summarised_over_the_absorbed_runs(sweep):
+    hertz, harmonic = edge_summary(sweep).to_dict("records")
+    assert (hertz["runs"], hertz["lower_count"], hertz["lower_mean"]) == (2, 2, pytest.approx(0.02))
+    assert (harmonic["runs"], harmonic["lower_count"], harmonic["upper_count"]) == (1, 0, 1)

@@ -1,0 +1,94 @@
+import csv
+
+import pandas as pd
+import pytest
+from invented_runs import TARGETS, mixed_sweep, write_jobs, write_run
+
+from jamtrain.errors import InputError
+from jamtrain.records.run_folder import RunConfig, write_config, write_result
+from jamtrain.records.sweep_tables import load_sweep, write_spreadsheet
+
+
+def test_every_job_has_its_row_however_it_ended(tmp_path):
+    sweep = load_sweep(mixed_sweep(tmp_path))
+    runs = sweep.runs
+    assert sweep.varied == ("potential", "seed")
+    assert list(runs["status"]) == [
+        *("absorbed", "absorbed", "not_absorbed", "failed"),
+        *("absorbed", "unjammed", "interrupted", "pending"),
+    ]
+    assert list(runs["group"]) == ["potential=hertz"] * 4 + ["potential=harmonic"] * 4
+    assert list(runs["cycles"].fillna(-1)) == [4, 8, 5, 5, 6, 0, 2, -1]
+    assert list(runs["lower"].fillna(-1)) == [0.01, 0.03, 0.01, -1, -1, -1, -1, -1]
+    assert list(runs["two_sided"]) == [True, True] + [False] * 6
+    assert runs["reason"][3] == "the disk is full"
+
+
+def test_the_long_tables_carry_each_jobs_settings(tmp_path):
+    sweep = load_sweep(mixed_sweep(tmp_path))
+    readout = sweep.readouts.query("potential == 'hertz' and seed == 1 and cycle == 8")
+    assert list(readout["target"]) == list(TARGETS)
+    assert readout["dtheta_rp"].min() == 3e-5
+    assert list(sweep.cycles.query("run == '6'")["dtheta"]) == [1, 0.5, 0.25]
+
+
+def test_a_setting_does_not_overwrite_a_column_of_the_same_name(tmp_path):
+    sweep = load_sweep(write_jobs(tmp_path, [{"varied": {"target": name}} for name in ("nu", "B")]))
+    assert list(sweep.runs["target"]) == ["nu", "B"]
+    assert set(sweep.readouts["target"]) == set(TARGETS)
+    assert set(sweep.readouts["target_setting"]) == {"nu", "B"}
+
+
+def test_lists_and_nulls_make_groups_too(tmp_path):
+    jobs = [{"varied": {"start": start, "seed": seed}} for start in ([0, 1], [2, 3], None) for seed in (0, 1)]
+    groups = load_sweep(write_jobs(tmp_path, jobs)).runs["group"].value_counts().to_dict()
+    assert groups == {"start=[0,1]": 2, "start=[2,3]": 2, "start=None": 2}
+
+
+def test_two_sided_means_every_feature(tmp_path):
+    kinds = (["two_sided", "two_sided"], ["two_sided", "upper_only"])
+    sweep = load_sweep(write_jobs(tmp_path, [{"varied": {"seed": k}, "kinds": kinds[k]} for k in (0, 1)]))
+    assert list(sweep.runs["two_sided"]) == [True, False]
+    assert list(sweep.runs["memory_1"]) == ["two_sided", "upper_only"]
+    assert list(sweep.memories["feature"]) == [0, 1, 0, 1]
+
+
+@pytest.mark.parametrize("name", ["result.json", "readout.csv", "cycles.csv"])
+@pytest.mark.parametrize("contents", ["", "not,what\nwas,written\n"])
+def test_a_damaged_job_is_a_failure_and_spoils_no_other(tmp_path, name, contents):
+    write_jobs(tmp_path, [{"varied": {"seed": seed}} for seed in (0, 1)])
+    (tmp_path / "0" / name).write_text(contents)
+    sweep = load_sweep(tmp_path)
+    assert list(sweep.runs["status"]) == ["failed", "absorbed"]
+    assert name in sweep.runs["reason"][0]
+    assert set(sweep.readouts["run"]) == {"1"}
+
+
+def test_a_lone_run_loads_as_a_sweep_of_one(tmp_path):
+    assert list(load_sweep(write_run(tmp_path)).runs["upper"]) == [0.498]
+
+
+def test_a_measurement_keeps_its_numbers(tmp_path):
+    write_config(tmp_path, RunConfig({}))
+    write_result(tmp_path, {"status": "converged", "reason": "", "nu": 0.6, "gradient": [1.0, 2.0]})
+    sweep = load_sweep(tmp_path)
+    assert list(sweep.runs["nu"]) == [0.6]
+    assert sweep.readouts.empty
+
+
+def test_a_folder_that_is_no_sweep_is_refused(tmp_path):
+    with pytest.raises(InputError, match="source="):
+        load_sweep(tmp_path)
+
+
+def test_text_cannot_become_a_formula_and_numbers_stay_numbers(tmp_path):
+    texts = ["=1+1", "+1", "-a", "@SUM(A1)", "\t=1", "  =1", "plain", 'a,"b"\nc', "a\r=1"]
+    write_spreadsheet(
+        pd.DataFrame({"=name": texts, "edge": -0.25, "mixed": [-1, *texts[1:]]}), tmp_path / "a.csv"
+    )
+    with (tmp_path / "a.csv").open(newline="") as file:
+        header, *rows = csv.reader(file)
+    assert header == ["'=name", "edge", "mixed"]
+    assert [row[0] for row in rows] == [f"'{text}" for text in texts[:6]] + texts[6:]
+    assert {row[1] for row in rows} == {"-0.25"}
+    assert [row[2] for row in rows[:2]] == ["-1", "'+1"]
