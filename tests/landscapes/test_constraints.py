@@ -23,6 +23,7 @@ from jamtrain.training.protocol import CycleProtocol, Range
 
 SMOOTH = Toy2D((-0.04, 0.06202), kink=False)
 STEEPEST = Optimizer("steepest", 2e-4, 2e-4)
+RMSPROP = Optimizer("rmsprop", 1e-4, 1e-6)
 LAST_CYCLE = ReadoutSettings(cycles=(-1,))
 
 
@@ -115,14 +116,31 @@ def test_bounds_and_own_constraints_on_a_packing_are_in_its_units(packing):
         assert np.count_nonzero(tracker.branch() < 0) == 4  # the large species, of diameter 4.2
 
 
+@pytest.mark.slow
+def test_a_compiled_leg_takes_the_steps_of_an_interpreted_one(packing):
+    packings = PackingLandscape(packing)
+    area, largest = packing.packing_fraction, packing.diameters.max()
+    built_in = [AreaFraction(area - 1e-4, area + 1e-4), Bounds(max=largest + 1e-3)]
+    # A constraint of one's own cannot be compiled, and this one is never active.
+    landscapes = [Constrained(packings, built_in + own) for own in ([], [Inequality(lambda p: -p[0])])]
+    assert [hasattr(each.follow(each.start, "nu"), "compiled") for each in landscapes] == [True, False]
+    compiled, interpreted = (train(each, 0.0, optimizer=RMSPROP, max_steps=60) for each in landscapes)
+    assert compiled.losses.max() > compiled.losses[0]  # it did run into a constraint
+    assert compiled.ncc_cum > 4
+    np.testing.assert_allclose(compiled.losses, interpreted.losses, rtol=1e-6)
+    np.testing.assert_array_equal(compiled.changes, interpreted.changes)
+    assert compiled.ncc_net == interpreted.ncc_net
+
+
+@pytest.mark.slow
 def test_training_a_packing_keeps_to_its_area_fraction(packing):
     packings = PackingLandscape(packing)
     target = packings.follow(packings.start, "nu").evaluate(packings.start.theta).value + 0.02
-    free = train(packings, target, max_steps=5000)
+    free = train(packings, target, optimizer=RMSPROP, max_steps=5000)
     reached = packings.packing_at(free.end).packing_fraction
     wall = (reached + packing.packing_fraction) / 2
     limit = AreaFraction(min=wall) if reached < wall else AreaFraction(max=wall)
-    held = train(Constrained(packings, limit), target, max_steps=5000)
+    held = train(Constrained(packings, limit), target, optimizer=RMSPROP, max_steps=5000)
     assert free.converged
     assert held.converged
     assert (packings.packing_at(held.end).packing_fraction - wall) * (reached - wall) <= 0

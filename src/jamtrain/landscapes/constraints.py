@@ -10,17 +10,18 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from jamtrain.arrays import Bools, Floats, Ints
+from jamtrain.arrays import Floats, Ints
 from jamtrain.errors import InputError, require_positive
 from jamtrain.landscapes.function import FunctionLandscape, first_call
-from jamtrain.landscapes.interface import Health, Landscape, Point, Sample, Tracker
+from jamtrain.landscapes.interface import Landscape, Point, Sample, Tracker
 from jamtrain.landscapes.packings import PackingLandscape
+from jamtrain.landscapes.penalty import UNSEEN, Polynomials, is_sound, penalized, stacked
 
 # The paper's a. A constraint is hard while a |grad c| exceeds 2 |F - target| |grad F|. For the area
 # fraction of the paper's packing that is 0.3 a against up to a few hundred.
 STRENGTH = 1e3
 
-# theta -> every c, and the sum of the gradients of those above 0
+# theta -> every a c, and the sum of the gradients of those above 0
 Excess = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -32,9 +33,6 @@ class Walls(NamedTuple):
 
 
 class Constraint(Protocol):
-    @property
-    def strength(self) -> float: ...
-
     def walls(self, landscape: Landscape) -> Walls: ...
 
 
@@ -59,12 +57,10 @@ class Bounds:
         given = np.flatnonzero(np.isfinite(limits))
         index, outwards = given % size, np.where(given < size, -1.0, 1.0)
         units = landscape.theta_units[index] if isinstance(landscape, PackingLandscape) else 1.0
-        reduced = limits[given] / units
-
-        def excess(theta: Floats) -> tuple[Floats, Floats]:
-            c = outwards * (theta[index] - reduced)
-            return c, np.bincount(index, outwards * (c > 0), size).astype(np.float64)
-
+        pull = self.strength * outwards
+        excess = Polynomials(
+            -pull * limits[given] / units, np.arange(len(given)), pull, index, np.ones_like(index)
+        )
         names = [f"theta[{k % size}] {'>=' if k < size else '<='} {limits[k]:g}" for k in given]
         return Walls(names, lambda point: excess)
 
@@ -87,24 +83,21 @@ class AreaFraction:
     def walls(self, landscape: Landscape) -> Walls:
         if not isinstance(landscape, PackingLandscape):
             raise InputError("constraints.area_fraction needs a packing; for a function use bounds")
-        parameters = landscape.parameter_map
-        if (parameters.slot[0] < 0).all():
+        slot, base = (each[0] for each in landscape.parameter_map)
+        if not (trained := slot >= 0).any():
             raise InputError("constraints.area_fraction has no effect unless parameters.train has diameters")
         sides = [(sign, limit) for sign, limit in ((-1.0, self.min), (1.0, self.max)) if limit is not None]
         outwards, limits = np.array(sides).T
+        pull, d = self.strength * outwards, landscape.start.state.shape[1]
+        # The sum of diameter^d is fixed + weights . theta^d.
+        fixed, weights = (base[~trained] ** d).sum(), np.bincount(slot[trained], base[trained] ** d)
+        row, index = np.divmod(np.arange(len(sides) * len(weights)), len(weights))
 
         def excess_from(point: Point) -> Excess:
-            packing = landscape.packing_at(point)
-            d = packing.dimension
-            scale = packing.packing_fraction / (parameters.particles(point.theta)[0] ** d).sum()
-
-            def excess(theta: Floats) -> tuple[Floats, Floats]:
-                particles = parameters.particles(theta)
-                c = outwards * (scale * (particles[0] ** d).sum() - limits)
-                slope = outwards @ (c > 0) * scale * d
-                return c, parameters.pull_back(np.array([[slope], [0.0]]) * particles ** (d - 1))
-
-            return excess
+            scale = landscape.packing_at(point).packing_fraction
+            scale /= fixed + weights @ point.theta[: len(weights)] ** d
+            factor = pull[row] * scale * weights[index]
+            return Polynomials(pull * (scale * fixed - limits), row, factor, index, np.full_like(index, d))
 
         return Walls([f"area fraction {'>=' if s < 0 else '<='} {at:g}" for s, at in sides], excess_from)
 
@@ -132,7 +125,7 @@ class Inequality:
                 theta = landscape.parameters(theta)
             elif isinstance(landscape, PackingLandscape):
                 theta = theta * landscape.theta_units
-            c = jnp.ravel(self.function(theta))
+            c = self.strength * jnp.ravel(self.function(theta))
             return jnp.where(c > 0, c, 0.0).sum(), c
 
         compiled = jax.jit(jax.grad(total, has_aux=True))
@@ -173,11 +166,12 @@ class Constrained:
 
     def follow(self, point: Point, observable: str, environment: float | None = None) -> Tracker:
         start = point if environment is None else replace(point, environment=environment)
-        terms = [
-            (constraint.strength, walls.excess_from(start))
-            for constraint, walls in zip(self.constraints, self._walls, strict=True)
-        ]
-        return _ConstrainedTracker(self.landscape.follow(point, observable, environment), terms)
+        tracker = self.landscape.follow(point, observable, environment)
+        terms = [walls.excess_from(start) for walls in self._walls]
+        polynomials = [each for each in terms if isinstance(each, Polynomials)]
+        if hasattr(tracker, "compiled") and len(polynomials) == len(terms):
+            return _CompilableTracker(tracker, [stacked(polynomials)], len(self.names))
+        return _ConstrainedTracker(tracker, terms, len(self.names))
 
     def state_distance(self, first: Point, second: Point) -> float:
         return self.landscape.state_distance(first, second)
@@ -189,32 +183,31 @@ def unconstrained(landscape: Landscape) -> Landscape:
 
 
 class _ConstrainedTracker:
-    def __init__(self, tracker: Tracker, terms: Sequence[tuple[float, Excess]]) -> None:
+    def __init__(self, tracker: Any, terms: Sequence[Excess], n_walls: int) -> None:
         self._tracker, self._terms = tracker, terms
-        self._active: Bools | None = None
+        self._sides = np.full(n_walls, UNSEEN)
 
     def evaluate(self, theta: Floats) -> Sample:
         sample = self._tracker.evaluate(theta)
-        if sample.health not in (Health.OK, Health.RELAXING):
+        if not is_sound(sample):
             return sample
-        penalty, gradient, above = sample.penalty, sample.penalty_gradient, []
-        for strength, excess in self._terms:
-            c, active_gradient = excess(theta)
-            penalty += strength * float(np.maximum(c, 0).sum())
-            gradient = gradient + strength * active_gradient
-            above.append(c > 0)
-        if not math.isfinite(penalty + gradient.sum()):
-            return sample._replace(health=Health.NOT_FINITE)
-        before, self._active = self._active, np.concatenate(above)
-        crossed = 0 if before is None else int(np.count_nonzero(before != self._active))
-        return sample._replace(changes=sample.changes + crossed, penalty=penalty, penalty_gradient=gradient)
+        excesses, gradients = zip(*(excess(theta) for excess in self._terms), strict=True)
+        return penalized(sample, np.concatenate(excesses), sum(gradients), self._sides)
 
     def point(self) -> Point:
         return self._tracker.point()
 
     def branch(self) -> Ints:
-        active = np.empty(0, np.int64) if self._active is None else np.flatnonzero(self._active)
-        return np.concatenate([-1 - active[::-1], self._tracker.branch()])
+        return np.concatenate([-1 - np.flatnonzero(self._sides > 0)[::-1], self._tracker.branch()])
+
+
+class _CompilableTracker(_ConstrainedTracker):
+    """Its tracker has a compiled form and its one term is `Polynomials`, so a leg need not leave numba."""
+
+    def compiled(self) -> Any:
+        from jamtrain.landscapes.compiled_penalty import with_penalty
+
+        return with_penalty(self._tracker.compiled(), *self._terms, self._sides)
 
 
 def _limits(setting: str, lower: Any, upper: Any, size: int) -> tuple[Floats, Floats]:
