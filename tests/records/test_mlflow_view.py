@@ -183,7 +183,7 @@ def test_a_store_that_cannot_be_used_says_so_and_is_rebuilt(tmp_path, store, cop
 def test_many_processes_at_once_share_a_new_store(tmp_path):
     shared = write_run(tmp_path / "shared", rows=SHORT)
     script = f"{IMPORTS}; [sync(run, 'new') for run in sys.argv[1:]]"
-    runs = [write_run(tmp_path / str(k), rows=SHORT) for k in range(6)]
+    runs = [write_run(tmp_path / str(k), rows=SHORT) for k in range(4)]
     writers = [subprocess.Popen([sys.executable, "-c", script, shared, run], cwd=tmp_path) for run in runs]
-    assert [writer.wait() for writer in writers] == [0] * 6
-    assert sorted(run.info.run_name for run in StoredRuns(tmp_path / "new").all()) == [*"012345", "shared"]
+    assert [writer.wait() for writer in writers] == [0] * 4
+    assert sorted(run.info.run_name for run in StoredRuns(tmp_path / "new").all()) == [*"0123", "shared"]

@@ -2,10 +2,19 @@ import math
 
 import numpy as np
 import pytest
-from invented_runs import mixed_sweep, readings, write_jobs
+from invented_runs import mixed_sweep, nested_sweep, readings, write_jobs
 from scipy.stats import binomtest
 
-from jamtrain.records.sweep_statistics import edge_summary, mean_readouts, success_rates, wilson_interval
+from jamtrain.memory.edges import Edges
+from jamtrain.records.sweep_statistics import (
+    LAST,
+    edge_summary,
+    ends_found,
+    mean_readouts,
+    mean_readouts_by_cycle,
+    success_rates,
+    wilson_interval,
+)
 from jamtrain.records.sweep_tables import load_sweep
 
 
@@ -60,3 +69,31 @@ def test_edges_are_summarised_over_the_absorbed_runs(sweep):
     hertz, harmonic = edge_summary(sweep).to_dict("records")
     assert (hertz["runs"], hertz["lower_count"], hertz["lower_mean"]) == (2, 2, pytest.approx(0.02))
     assert (harmonic["runs"], harmonic["lower_count"], harmonic["upper_count"]) == (1, 0, 1)
+
+
+def test_costs_are_of_the_runs_that_have_a_verdict(sweep):
+    hertz, harmonic = success_rates(sweep).to_dict("records")
+    assert (hertz["training_steps_median"], hertz["training_seconds_median"]) == (sum(range(900, 906)), 9)
+    assert (harmonic["training_seconds_median"], harmonic["unjammed"]) == ((10.5 + 1.5) / 2, 1)
+
+
+def test_a_last_cycle_also_counts_under_its_number_where_others_were_read(tmp_path):
+    means = mean_readouts_by_cycle(load_sweep(nested_sweep(tmp_path)))
+    assert set(zip(means["stage"], means["runs"], strict=True)) == {(1, 3), (4, 3), (LAST, 3)}
+
+
+def test_the_ends_of_both_nested_ranges_are_counted_in_each_readout(tmp_path, monkeypatch):
+    def ends_of_the_floor(curve):
+        floor = curve["target"][curve["dtheta_rp"] == curve["dtheta_rp"].min()]
+        return Edges(floor.min(), None, inner=(floor.max(),))
+
+    monkeypatch.setattr("jamtrain.records.sweep_statistics.find_edges", ends_of_the_floor)
+    table = ends_found(load_sweep(nested_sweep(tmp_path)))
+    found = table.groupby(["group", "feature", "stage"]).apply(
+        lambda rows: list(rows.sort_values("end")["found"])
+    )
+    assert sorted(set(table["end"])) == [0, 0.125, 0.375, 0.5]
+    assert found["protocol.noise=0.0", 0, 1] == [3, 0, 0, 3]
+    assert found["protocol.noise=0.0", 1, 4] == [0, 3, 3, 0]
+    assert found["protocol.noise=0.0", 1, LAST] == [2, 1, 1, 2]
+    assert found["protocol.noise=0.001", 1, LAST] == [0, 3, 3, 0]

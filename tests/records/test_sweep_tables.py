@@ -2,7 +2,7 @@ import csv
 
 import pandas as pd
 import pytest
-from invented_runs import TARGETS, mixed_sweep, write_jobs, write_run
+from invented_runs import TARGETS, mixed_sweep, readings, write_jobs, write_run
 
 from jamtrain.errors import InputError
 from jamtrain.records.run_folder import RunConfig, write_config, write_result
@@ -24,6 +24,27 @@ def test_every_job_has_its_row_however_it_ended(tmp_path):
     assert runs["reason"][3] == "the disk is full"
 
 
+def test_a_row_has_the_runs_cost_and_the_levels_of_its_last_readout(tmp_path):
+    runs = load_sweep(mixed_sweep(tmp_path)).runs
+    assert list(runs["training_steps"][[0, 6]]) == [sum(range(900, 905)), sum(range(900, 903))]
+    assert list(runs["training_seconds"].fillna(-1)[[0, 6, 7]]) == [7.5, 4.5, -1]
+    assert list(runs["inside_dtheta_rp"].fillna(-1)[:4]) == [1e-5, 3e-5, 1e-3, -1]
+    assert list(runs.loc[0, ["inside_n_steps", "outside_n_steps", "outside_ncc_cum"]]) == [50, 5000, 99]
+
+
+def test_a_reading_that_gave_out_is_counted_and_sets_no_level(tmp_path):
+    sound = readings([5])[20]
+    lost = sound._replace(target=0.3, n_steps=1, dtheta_rp=float("nan"), status="unjammed")
+    (run,) = load_sweep(write_run(tmp_path, rows=[sound, lost])).runs.to_dict("records")
+    assert (run["inside_n_steps"], run["inside_unconverged"]) == (50, 1)
+
+
+def test_a_sweep_in_which_nothing_has_started_has_the_same_columns(tmp_path):
+    waiting = write_jobs(tmp_path / "waiting", [{"varied": {"seed": 0}, "status": "pending"}])
+    ended = write_jobs(tmp_path / "ended", [{"varied": {"seed": 0}}])
+    assert list(load_sweep(waiting).runs) == list(load_sweep(ended).runs)
+
+
 def test_the_long_tables_carry_each_jobs_settings(tmp_path):
     sweep = load_sweep(mixed_sweep(tmp_path))
     readout = sweep.readouts.query("potential == 'hertz' and seed == 1 and cycle == 8")
@@ -42,7 +63,7 @@ def test_a_setting_does_not_overwrite_a_column_of_the_same_name(tmp_path):
 def test_lists_and_nulls_make_groups_too(tmp_path):
     jobs = [{"varied": {"start": start, "seed": seed}} for start in ([0, 1], [2, 3], None) for seed in (0, 1)]
     groups = load_sweep(write_jobs(tmp_path, jobs)).runs["group"].value_counts().to_dict()
-    assert groups == {"start=[0,1]": 2, "start=[2,3]": 2, "start=None": 2}
+    assert groups == {"start=[0,1]": 2, "start=[2,3]": 2, "start=null": 2}
 
 
 def test_two_sided_means_every_feature(tmp_path):

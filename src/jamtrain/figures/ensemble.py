@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from jamtrain.figures import readout, style
 from jamtrain.memory.assessment import EDGE_TOLERANCE
-from jamtrain.records.sweep_statistics import LAST_ABSORBED, STAGES, mean_readouts
+from jamtrain.records.sweep_statistics import LAST_ABSORBED, STAGES, mean_readouts, range_of
 from jamtrain.records.sweep_tables import ONE_GROUP, SweepTables
 from jamtrain.training.protocol import Range
 
@@ -97,12 +97,6 @@ def plot_edges(sweep: SweepTables) -> Figure | None:
     return figure
 
 
-def range_of(memory: pd.Series) -> Range:
-    """The trained range in a row of `SweepTables.memories`."""
-    hold = None if pd.isna(memory["hold"]) else memory["hold"]
-    return Range(memory["range_min"], memory["range_max"], memory["range_step"], memory["observable"], hold)
-
-
 def group_title(group: str, width: int = 34) -> str:
     """A group's settings in at most three lines, with nothing for a sweep that has one group."""
     return (
@@ -120,30 +114,32 @@ def label_rows(axes: Axes, names: list[str]) -> None:
         axes.axhline(row - 0.5, color=style.SHADE, linewidth=0.6, zorder=0.5)
 
 
+def draw_mean(axes: Axes, means: pd.DataFrame, measure: readout.Measure, color: str, label: str) -> None:
+    """One mean curve, with its standard errors."""
+    columns = ("target", measure.column, f"{measure.column}_sem", "unconverged", "gave_out")
+    targets, values, errors, unconverged, gave_out = (means[name].to_numpy(float) for name in columns)
+    # One line with breaks draws many times quicker than a collection of bars. A bar's lower end can be
+    # next to 0, so it has no say in the limits of a log axis.
+    bars = np.stack([values - errors, values + errors, np.nan * errors], axis=1)
+    axes.add_artist(Line2D(targets.repeat(3), bars.ravel(), color=color, lw=0.6, gid=f"error: {label}"))
+    axes.update_datalim(np.column_stack([targets, values + errors]))
+    readout.draw_curve(
+        axes, readout.Curve(targets, values, unconverged > 0, gave_out > 0), measure, color, label
+    )
+
+
 def _read_out(sweep: SweepTables) -> pd.DataFrame:
     return sweep.memories[sweep.memories["run"].isin(sweep.readouts["run"].unique())]
 
 
 def _draw_means(axes: Axes, means: pd.DataFrame, measure: readout.Measure) -> None:
-    stages = means["stage"].to_numpy()
-    columns = ["target", measure.column, f"{measure.column}_sem", "unconverged", "gave_out"]
-    table = means[columns].to_numpy(float)
     for stage, color in _STAGE_COLORS.items():
-        targets, values, errors, unconverged, gave_out = table[stages == stage].T
-        if len(targets):
-            # One line with breaks draws many times quicker than a collection of bars. A bar's lower end
-            # can be next to 0, so it has no say in the limits of a log axis.
-            bars = np.stack([values - errors, values + errors, np.nan * errors], axis=1)
-            axes.add_artist(
-                Line2D(targets.repeat(3), bars.ravel(), color=color, lw=0.6, gid=f"error: {stage}")
-            )
-            axes.update_datalim(np.column_stack([targets, values + errors]))
-            curve = readout.Curve(targets, values, unconverged > 0, gave_out > 0)
-            readout.draw_curve(axes, curve, measure, color, stage)
+        if len(rows := means[means["stage"] == stage]):
+            draw_mean(axes, rows, measure, color, stage)
 
 
 def _small_multiples(panels: list[_Panel]) -> Figure:
-    (measure,) = (each for each in readout.MEASURES if each.column == "dtheta_rp")
+    measure = readout.DTHETA_RP
     shown, columns = panels[:MOST_PANELS], 5
     lines = 1 + max(panel.title.count("\n") for panel in shown)
     rows, gap = math.ceil(len(shown) / columns), 0.38 + 0.13 * lines

@@ -1,18 +1,18 @@
 """The counterparts of the paper's figures that set single runs of a sweep side by side."""
 
-import math
-
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from jamtrain.figures import history, readout, style
 from jamtrain.figures.components import draw_last_cycle
-from jamtrain.figures.ensemble import MOST_COLUMNS, group_title, range_of
+from jamtrain.figures.ensemble import MOST_COLUMNS, group_title
 from jamtrain.records.checkpoints import load_training
+from jamtrain.records.sweep_statistics import range_of, ranges_in_readouts, success_rates
 from jamtrain.records.sweep_tables import SweepTables
 
 TOLERANCE, RATE = "readout.tolerance", "readout.learning_rate"
+MOST_CYCLE_COLUMNS = 3
 
 
 def plot_first_readouts(sweep: SweepTables) -> Figure | None:
@@ -21,7 +21,7 @@ def plot_first_readouts(sweep: SweepTables) -> Figure | None:
     memories = sweep.memories[sweep.memories["run"].isin(firsts.index)]
     if memories.empty:
         return None
-    columns = []
+    columns, ranges = [], ranges_in_readouts(sweep)
     for name, run in firsts.iterrows():
         own, rows = memories[memories["run"] == name], sweep.readouts[sweep.readouts["run"] == name]
         title = _run_title(sweep, run)
@@ -31,7 +31,8 @@ def plot_first_readouts(sweep: SweepTables) -> Figure | None:
             status = run["status"] if pd.isna(run.get("training_status")) else run["training_status"]
             outcome = readout.outcome_in_words(status, run["cycles"], memory["memory"])
             feature = rows[rows["feature"] == memory["feature"]]
-            columns.append(readout.ReadoutColumn(feature, range_of(memory), f"{title}\n{outcome}".strip()))
+            trained, *beside = ranges[run["group"], memory["feature"]]
+            columns.append(readout.ReadoutColumn(feature, trained, f"{title}\n{outcome}".strip(), beside))
     figure = readout.plot_readout_columns(columns[:MOST_COLUMNS])
     if len(columns) > MOST_COLUMNS:
         figure.suptitle(f"the first {MOST_COLUMNS} of {len(columns)}", fontsize=10)
@@ -90,7 +91,10 @@ def plot_threshold_rate(sweep: SweepTables) -> Figure | None:
 
 
 def plot_courses(sweep: SweepTables) -> Figure | None:
-    """The worst loss, the packing fraction and the contact changes of each cycle of each run."""
+    """The worst loss of each cycle, the packing fraction at its end and its contact changes, a line a run.
+
+    The share that unjammed is of the runs that ended, with its 95% Wilson interval.
+    """
     labels = {
         "worst_loss": "worst loss\nof a cycle",
         "packing_fraction": r"packing fraction $\phi$",
@@ -99,38 +103,47 @@ def plot_courses(sweep: SweepTables) -> Figure | None:
     if sweep.cycles.empty:
         return None
     labels = {column: label for column, label in labels.items() if column in sweep.cycles}
-    figure, stack = history.course_panels(list(labels.values()))
-    runs, courses = sweep.runs.set_index("run", drop=False), sweep.cycles.groupby("run", sort=False)
-    keys = {}
-    for (name, rows), color in zip(courses, style.series_colors(len(courses)), strict=True):
-        run = runs.loc[name]
-        series = [rows[column] for column in labels]
-        history.draw_course(stack, rows["cycle"], series, color, gave_out=run["status"] == "unjammed")
-        if len(courses) <= 2 * MOST_COLUMNS:
-            keys[_run_title(sweep, run).replace("\n", ", ") or "the run"] = Line2D([], [], color=color)
-    if (runs["status"] == "unjammed").any():
-        keys["unjammed"] = Line2D([], [], color=style.GREY, **history.GAVE_OUT)
-    history.finish_course(figure, stack, int(sweep.cycles["cycle"].max()), keys)
+    groups, status = success_rates(sweep), sweep.runs.set_index("run")["status"]
+    shown = groups.head(MOST_COLUMNS).to_dict("records")
+    figure, grid = history.course_panels(list(labels.values()), len(shown))
+    for stack, group in zip(grid.T, shown, strict=True):
+        for name, rows in sweep.cycles[sweep.cycles["group"] == group["group"]].groupby("run"):
+            unjammed = status[name] == "unjammed"
+            series = [rows[column] for column in labels]
+            history.draw_course(stack, rows["cycle"], series, style.RED if unjammed else style.BLUE, unjammed)
+        count = f"{group['unjammed']} of {group['ended']} unjammed"
+        if group["ended"]:
+            count += f" ({100 * group['unjammed_low']:.0f}\N{EN DASH}{group['unjammed_high']:.0%})"
+        stack[0].set_title(f"{group_title(group['group'])}\n{count}".strip(), fontsize=9.5)
+    if len(shown) < len(groups):
+        figure.suptitle(f"the first {len(shown)} of {len(groups)} groups", fontsize=10)
+    keys = {
+        "unjammed": Line2D([], [], color=style.RED, **history.GAVE_OUT | {"linestyle": "-"}),
+        "still jammed": Line2D([], [], color=style.BLUE),
+    }
+    history.finish_course(figure, grid, int(sweep.cycles["cycle"].max()), keys)
     return figure
 
 
 def plot_last_cycles(sweep: SweepTables) -> Figure | None:
-    """The last whole cycle of the first runs, each in its own principal components."""
-    runs = sweep.runs[sweep.runs["run"].isin(sweep.cycles["run"].unique())].head(MOST_COLUMNS)
+    """The last whole cycle of the first runs: the loss at each step, and the path in its own components."""
+    runs = sweep.runs[sweep.runs["run"].isin(sweep.cycles["run"].unique())].head(MOST_CYCLE_COLUMNS)
     trainings = [
         (run, found) for _, run in runs.iterrows() if (found := load_training(sweep.folder / run["run"]))
     ]
     if not trainings:
         return None
-    columns = min(3, len(trainings))
-    rows = math.ceil(len(trainings) / columns)
-    figure, grid = style.panels(rows, columns, 4.3 * columns, 4.1 * rows)
-    for axes, (run, training) in zip(grid.flat, trainings, strict=False):
-        draw_last_cycle(axes, training)
+    figure, grid = style.panels(2, len(trainings), 0.4 + 3.9 * len(trainings), 6.8, height_ratios=(2, 3))
+    keys = {}
+    for (losses, path), (run, training) in zip(grid.T, trainings, strict=True):
+        last = training.last_whole_cycle or training.cycles[-1]
+        keys |= history.draw_losses(losses, last.legs)
         heading = ", ".join(filter(None, [_run_title(sweep, run), run["status"].replace("_", " ")]))
-        axes.set_title(f"{heading}\n{axes.get_title()}", fontsize=10)
-    for axes in grid.flat[len(trainings) :]:
-        axes.remove()
+        losses.set_title(heading, fontsize=10)
+        losses.set(xlabel=f"step of cycle {last.index}", ylabel=r"loss $\ell$")
+        style.log_axis(losses)
+        draw_last_cycle(path, training)
+    style.legend_below(figure, keys)
     return figure
 
 

@@ -1,7 +1,8 @@
 """How a training went: its losses, its parameters, their change per cycle, and the way to unjamming."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -51,28 +52,17 @@ def _plot_legs(groups: dict[str, Sequence[LegResult]]) -> Figure:
     )
     keys: dict[str, Artist] = {}
     for (upper, lower), (title, legs) in zip(grid.T, groups.items(), strict=True):
-        taken = 0
-        for leg, color in zip(legs, style.ordered_colors(len(legs)), strict=True):
-            steps = taken + np.arange(len(leg.losses))
-            upper.plot(steps, leg.losses, color=color, linewidth=0.7)
+        keys |= draw_losses(upper, legs)
+        for leg, taken, color in _in_turn(legs):
             # One line that drops to 0 around each change draws far quicker than a bar for each.
             at = np.flatnonzero(leg.changes)
             spikes = [0, *(leg.changes[at, None] * [0, 1, 0]).ravel(), 0]
             lower.plot(taken + np.r_[0, at.repeat(3), leg.n_steps], spikes, color=color, linewidth=0.7)
-            taken += leg.n_steps
-            if leg.gave_out:
-                (keys[leg.status.replace("_", " ")],) = upper.plot(
-                    taken, leg.loss, color=style.RED, **GAVE_OUT
-                )
-            elif not leg.converged:
-                (keys["target not reached"],) = upper.plot(taken, leg.loss, color=style.RED, **_UNMET)
         upper.set_title(title, fontsize=10)
         lower.set_title(
             f"{sum(leg.ncc_cum for leg in legs):,} in all", loc="right", size=style.SMALL_TEXT, pad=2
         )
         lower.set_xlabel("step")
-        lower.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        lower.xaxis.set_major_formatter(EngFormatter(sep=""))
     grid[0, 0].set_ylabel(r"loss $\ell$")
     grid[1, 0].set_ylabel(_changes_name(next(iter(groups.values()))[0]).replace(" ", "\n"))
     style.log_axis(*grid[0])
@@ -80,6 +70,26 @@ def _plot_legs(groups: dict[str, Sequence[LegResult]]) -> Figure:
     figure.align_ylabels(grid[:, 0])
     style.legend_below(figure, keys)
     return figure
+
+
+def draw_losses(axes: Axes, legs: Sequence[LegResult]) -> dict[str, Artist]:
+    """The legs end to end, each in its own colour. Returns the key to the marks on those that failed."""
+    keys: dict[str, Artist] = {}
+    for leg, taken, color in _in_turn(legs):
+        axes.plot(taken + np.arange(len(leg.losses)), leg.losses, color=color, linewidth=0.7)
+        if not leg.converged:
+            name = leg.status.replace("_", " ") if leg.gave_out else "target not reached"
+            look = GAVE_OUT if leg.gave_out else _UNMET
+            (keys[name],) = axes.plot(taken + leg.n_steps, leg.loss, color=style.RED, **look)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    return keys
+
+
+def _in_turn(legs: Sequence[LegResult]) -> Iterator[tuple[LegResult, int, str]]:
+    """Each leg, the steps taken before it, and its colour."""
+    taken = accumulate((leg.n_steps for leg in legs), initial=0)
+    return zip(legs, taken, style.ordered_colors(len(legs)), strict=False)
 
 
 def plot_parameters(training: Training, landscape: Landscape | None = None) -> Figure:
@@ -147,19 +157,21 @@ def plot_unjamming(training: Training, landscape: Landscape | None = None) -> Fi
         name = "area fraction" if packings[0].dimension == 2 else "volume fraction"
         series[rf"{name} $\phi$"] = [packing.packing_fraction for packing in packings]
     series[f"{_changes_name(legs[0])}\nin a leg"] = [leg.ncc_cum for leg in legs]
-    figure, stack = course_panels(list(series))
-    draw_course(stack, times, list(series.values()), style.BLUE, legs[-1].gave_out)
+    figure, grid = course_panels(list(series))
+    draw_course(grid[:, 0], times, list(series.values()), style.BLUE, legs[-1].gave_out)
     ending = {legs[-1].status.replace("_", " "): Line2D([], [], color=style.BLUE, **GAVE_OUT)}
-    finish_course(figure, stack, len(training.cycles) - 1, ending if legs[-1].gave_out else {})
+    finish_course(figure, grid, len(training.cycles) - 1, ending if legs[-1].gave_out else {})
     return figure
 
 
-def course_panels(labels: Sequence[str]) -> tuple[Figure, NDArray[Any]]:
+def course_panels(labels: Sequence[str], columns: int = 1) -> tuple[Figure, NDArray[Any]]:
     """Panels against the cycle: the first for a loss and the last for a count."""
-    figure, grid = style.panels(len(labels), 1, 5.6, 0.8 + 1.9 * len(labels), sharex=True)
+    figure, grid = style.panels(
+        len(labels), columns, 2.6 + 3.0 * columns, 0.8 + 1.9 * len(labels), sharex=True, sharey="row"
+    )
     for axes, label in zip(grid[:, 0], labels, strict=True):
         axes.set_ylabel(label)
-    return figure, grid[:, 0]
+    return figure, grid
 
 
 def draw_course(stack: NDArray[Any], times: Any, series: Sequence[Any], color: str, gave_out: bool) -> None:
@@ -169,10 +181,11 @@ def draw_course(stack: NDArray[Any], times: Any, series: Sequence[Any], color: s
             axes.plot(np.asarray(times)[-1], np.asarray(values)[-1], color=color, **GAVE_OUT)
 
 
-def finish_course(figure: Figure, stack: NDArray[Any], last_cycle: int, keys: dict[str, Any]) -> None:
-    style.log_axis(stack[0])
-    style.count_axis(stack[-1])
-    cycle_axis(stack[-1], last_cycle)
+def finish_course(figure: Figure, grid: NDArray[Any], last_cycle: int, keys: dict[str, Any]) -> None:
+    style.log_axis(*grid[0])
+    style.count_axis(*grid[-1])
+    for axes in grid[-1]:
+        cycle_axis(axes, last_cycle)
     figure.align_ylabels()
     style.legend_below(figure, keys)
 

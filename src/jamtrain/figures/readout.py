@@ -1,6 +1,7 @@
 """The paper's readout figure: a row for each measure, against the target."""
 
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from jamtrain.errors import InputError
 from jamtrain.figures import style
 from jamtrain.memory.assessment import assess
 from jamtrain.memory.edges import find_edges
+from jamtrain.records.sweep_statistics import on_same_axis
 from jamtrain.training.history import Training
 from jamtrain.training.protocol import Range
 
@@ -30,10 +32,11 @@ class Measure(NamedTuple):
     is_count: bool = False
 
 
+DTHETA_RP = Measure("dtheta_rp", r"$\Delta\theta_\mathrm{RP}$")
 MEASURES = (
     Measure("n_steps", r"$n_\mathrm{steps}$"),
     Measure("theta_perp", r"$\theta_\perp$"),
-    Measure("dtheta_rp", r"$\Delta\theta_\mathrm{RP}$"),
+    DTHETA_RP,
     Measure("dr_rp", r"$\Delta R_\mathrm{RP}$"),
     Measure("ncc_net", r"$n_\mathrm{cc}^\mathrm{net}$", is_count=True),
     Measure("ncc_cum", r"$n_\mathrm{cc}^\mathrm{cum}$", is_count=True),
@@ -46,6 +49,8 @@ MEMORY_IN_WORDS = {
     "none": "no memory",
 }
 
+_SPARE_COLORS = [style.GREEN, style.SKY, style.PURPLE]
+_RANGE: dict[str, Any] = {"color": "black", "alpha": 0.09, "linewidth": 0}
 _EDGE: dict[str, Any] = {"color": style.BLUE, "linewidth": 1.0, "linestyle": (0, (4, 2))}
 _INNER_EDGE: dict[str, Any] = {**_EDGE, "linestyle": ":"}
 _UNCONVERGED: dict[str, Any] = {"marker": "o", "markersize": 4, "markerfacecolor": "white", "linestyle": ""}
@@ -73,6 +78,7 @@ class ReadoutColumn(NamedTuple):
     rows: pd.DataFrame
     trained: Range | None
     title: str = ""
+    beside: Sequence[Range] = ()  # the other trained ranges that lie on the same axis
 
 
 def plot_readout(table: pd.DataFrame, training: Training | None = None) -> Figure:
@@ -94,7 +100,8 @@ def plot_readout(table: pd.DataFrame, training: Training | None = None) -> Figur
             continue
         kind = assess(training, table, feature).kind
         title = outcome_in_words(training.verdict.status, len(training.cycles) - 1, kind)
-        columns.append(ReadoutColumn(rows, training.ranges[feature], title))
+        trained = training.ranges[feature]
+        columns.append(ReadoutColumn(rows, trained, title, on_same_axis(trained, training.ranges)))
     return plot_readout_columns(columns)
 
 
@@ -131,23 +138,26 @@ def readout_panels(measures: Sequence[Measure], columns: int) -> tuple[Figure, N
 
 def label_column(stack: NDArray[Any], trained: Range | None, title: str, has_state: bool) -> None:
     """Shade the trained range, and name what the targets are values of."""
-    if trained is None:
-        name = "readout target"
-    elif trained.hold is None:
-        name = f"readout target for {style.observable_symbol(trained.observable)}"
-    else:
-        environment = "packing fraction" if has_state else "environment"
-        name = f"{environment}, at {style.observable_symbol(trained.observable)} = {trained.hold:g}"
     stack[0].set_title(title, fontsize=9.5)
-    stack[-1].set_xlabel(name)
+    stack[-1].set_xlabel(axis_name(trained, has_state))
     stack[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     if trained:
         for axes in stack:
             shade_range(axes, trained)
 
 
+def axis_name(trained: Range | None, has_state: bool) -> str:
+    if trained is None:
+        return "readout target"
+    symbol = style.observable_symbol(trained.observable)
+    if trained.hold is None:
+        return f"readout target for {symbol}"
+    return f"{'packing fraction' if has_state else 'environment'}, at {symbol} = {trained.hold:g}"
+
+
 def shade_range(axes: Axes, trained: Range) -> None:
-    axes.axvspan(trained.min, trained.max, color=style.SHADE, linewidth=0, zorder=0, gid="trained range")
+    """The shade is translucent, so a range nested in another is darker."""
+    axes.axvspan(trained.min, trained.max, zorder=0, gid="trained range", **_RANGE)
 
 
 def finish_readout(figure: Figure, grid: NDArray[Any], measures: Sequence[Measure]) -> None:
@@ -167,7 +177,7 @@ def keys_of(panels: Sequence[Axes]) -> dict[str, Artist]:
         keys |= dict(zip(labels, handles, strict=True))
     used = {artist.get_gid() for axes in panels for artist in (*axes.lines, *axes.patches)}
     if "trained range" in used:
-        keys["trained range"] = Patch(color=style.SHADE)
+        keys["trained range"] = Patch(**_RANGE)
     return keys | {
         name: Line2D([], [], **{"color": style.GREY, **look}) for name, look in _KEYS.items() if name in used
     }
@@ -177,7 +187,8 @@ def cycle_styles(indices: Iterable[int], several_runs: bool = False) -> dict[int
     """The colour and the name of each cycle read: the paper's black, orange and red, and others between."""
     *earlier, last = sorted(set(indices))
     between = [index for index in earlier if index > 1]
-    colors = {**dict(zip(between, style.ordered_colors(len(between) + 1)[1:], strict=True)), last: style.RED}
+    spare = _SPARE_COLORS if len(between) <= len(_SPARE_COLORS) else style.ordered_colors(len(between))
+    colors = {**dict(zip(between, spare, strict=False)), last: style.RED}
     colors |= {0: style.BLACK, 1: style.ORANGE}
     return {
         index: (colors[index], "last cycle" if several_runs and index == last > 1 else f"cycle {index}")
@@ -212,6 +223,8 @@ def _draw_column(
 ) -> None:
     rows = column.rows
     label_column(stack, column.trained, column.title, has_state=bool(rows["dr_rp"].notna().any()))
+    for axes, other in product(stack, column.beside):
+        shade_range(axes, other)
     if rows.empty:
         return
     edges = find_edges(rows)

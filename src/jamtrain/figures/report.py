@@ -2,6 +2,7 @@
 
 import base64
 import inspect
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -19,7 +20,7 @@ from jamtrain.figures.readout import MEMORY_IN_WORDS
 from jamtrain.figures.style import save_figure
 from jamtrain.figures.sweep_figures import ALWAYS, check_figure_names, sweep_figure
 from jamtrain.records import run_folder
-from jamtrain.records.atomic import write_text
+from jamtrain.records.atomic import StorageError, write_text
 from jamtrain.records.sweep_folder import REPORT, SUMMARY, is_sweep_folder
 from jamtrain.records.sweep_statistics import CONFIDENCE, UNFINISHED, edge_summary, success_rates
 from jamtrain.records.sweep_tables import SweepTables, load_sweep, write_spreadsheet
@@ -27,11 +28,16 @@ from jamtrain.records.sweep_tables import SweepTables, load_sweep, write_spreads
 # How wide an inch of a figure is on the page, in CSS pixels.
 PIXELS_PER_INCH = 104
 
+GROUPS = "groups.csv"
+
+log = logging.getLogger(__name__)
+
 
 class Report(NamedTuple):
     page: Path
     summary: Path
     figures: tuple[Path, ...]
+    undrawn: dict[str, str]  # why, for each figure that could not be drawn
 
 
 class _Picture(NamedTuple):
@@ -41,7 +47,7 @@ class _Picture(NamedTuple):
 
 
 def write_report(folder: str | Path, figures: Sequence[str] | None = None) -> Report:
-    """Write summary.csv, report.html and figures/*.png in a sweep's folder, whether or not it has ended.
+    """Write summary.csv, groups.csv, report.html and figures/*.png in a sweep's folder, ended or not.
 
     `figures` are names in `SWEEP_FIGURES`, drawn besides the usual ones; by default the sweep's own
     `report.figures`.
@@ -50,17 +56,25 @@ def write_report(folder: str | Path, figures: Sequence[str] | None = None) -> Re
     sweep = load_sweep(folder)
     folder = sweep.folder
     write_spreadsheet(sweep.runs, folder / SUMMARY)
+    write_spreadsheet(success_rates(sweep), folder / GROUPS)
     settings = _latest_settings(sweep)
     asked = figures or settings.get("report.figures") or ()
     # A lone run has figures of its own under some of the same names.
     prefix = "" if is_sweep_folder(folder) else "report_"
-    pictures, paths = {}, []
+    pictures, paths, undrawn = {}, [], {}
     for name in dict.fromkeys((*asked, *ALWAYS)):
         plot, path = sweep_figure(name), folder / run_folder.FIGURES / f"{prefix}{name}.png"
-        if (figure := plot(sweep)) is None:
+        try:
+            if (figure := plot(sweep)) is not None:
+                paths.append(save_figure(figure, path))
+        except StorageError:
+            raise
+        except Exception as error:  # the tables of a night's work must not hang on one picture
+            figure, undrawn[name] = None, f"{type(error).__name__}: {error}"
+            log.warning("the figure %s could not be drawn (%s)", name, undrawn[name])
+        if figure is None:
             path.unlink(missing_ok=True)
             continue
-        paths.append(save_figure(figure, path))
         width = round(figure.get_figwidth() * PIXELS_PER_INCH)
         pictures[name] = _Picture(
             inspect.getdoc(plot) or "", base64.b64encode(path.read_bytes()).decode(), width
@@ -70,10 +84,9 @@ def write_report(folder: str | Path, figures: Sequence[str] | None = None) -> Re
         for name, value in settings.items()
         if not any(name == each or name.startswith(f"{each}.") for each in (*sweep.varied, "tracking"))
     }
-    write_text(
-        folder / REPORT, _page(sweep, pictures, [name for name in asked if name not in ALWAYS], shared)
-    )
-    return Report(folder / REPORT, folder / SUMMARY, tuple(paths))
+    own = [name for name in asked if name not in ALWAYS]
+    write_text(folder / REPORT, _page(sweep, pictures=pictures, undrawn=undrawn, asked=own, shared=shared))
+    return Report(folder / REPORT, folder / SUMMARY, tuple(paths), undrawn)
 
 
 def _latest_settings(sweep: SweepTables) -> dict[str, Any]:
@@ -83,7 +96,7 @@ def _latest_settings(sweep: SweepTables) -> dict[str, Any]:
     return {}
 
 
-def _page(sweep: SweepTables, pictures: dict[str, _Picture], asked: list[str], shared: dict[str, Any]) -> str:
+def _page(sweep: SweepTables, **parts: Any) -> str:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -103,7 +116,6 @@ def _page(sweep: SweepTables, pictures: dict[str, _Picture], asked: list[str], s
         confidence=CONFIDENCE,
         cycled=cycled,
         varied=sweep.varied,
-        shared=shared,
         statuses=Counter(runs["status"]).most_common(),
         rates=success_rates(sweep).to_dict("records"),
         edges=edge_summary(sweep).to_dict("records"),
@@ -115,15 +127,16 @@ def _page(sweep: SweepTables, pictures: dict[str, _Picture], asked: list[str], s
         n_runs=len(runs),
         n_warned=int((runs["warnings"] != "").sum()),
         memory_words=MEMORY_IN_WORDS,
-        pictures=pictures,
-        asked=asked,
+        **parts,
     )
 
 
 def _cell(value: Any, digits: int = 4) -> str:
     if pd.isna(value):
         return "\N{EN DASH}"
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+    return str(value)
 
 
 def _link(run: str) -> str:

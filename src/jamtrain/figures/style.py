@@ -98,6 +98,12 @@ def count_axis(*row: Axes) -> None:
             axes.yaxis.set_minor_locator(NullLocator())
 
 
+def whole_decades(values: NDArray[np.float64]) -> tuple[float, float]:
+    """Limits for a logarithmic axis, just outside the powers of ten that enclose the positive values."""
+    powers = np.log10(values[values > 0] if (values > 0).any() else [1.0])
+    return 10 ** (np.floor(powers.min()) - 0.1), 10 ** (np.floor(powers.max()) + 1.1)
+
+
 def legend_below(figure: Figure, keys: Mapping[str, Artist]) -> None:
     """One key for the whole figure, in as many columns as fit."""
     if keys:

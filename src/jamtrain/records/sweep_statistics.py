@@ -1,15 +1,21 @@
 """What the runs of each group of a sweep have in common: success rates, mean readouts and edges."""
 
 import math
+from collections.abc import Iterable
 from statistics import NormalDist
+from typing import Any
 
 import pandas as pd
 
-from jamtrain.records.run_folder import INTERRUPTED, PENDING, RUNNING
+from jamtrain.memory.assessment import EDGE_TOLERANCE
+from jamtrain.memory.edges import find_edges
+from jamtrain.records.run_folder import INTERRUPTED, PENDING, RUNNING, is_finished
 from jamtrain.records.sweep_tables import MEASURE_COLUMNS, SweepTables
+from jamtrain.training.protocol import Range
 
 CONFIDENCE = 0.95
 UNFINISHED = (PENDING, RUNNING, INTERRUPTED)
+COSTS = ("training_steps", "training_seconds")
 
 # The curves of a mean readout. Runs that were not absorbed are neither dropped nor mixed with the rest.
 CYCLE_0, CYCLE_1, LAST_UNABSORBED, LAST_ABSORBED = STAGES = (
@@ -18,6 +24,9 @@ CYCLE_0, CYCLE_1, LAST_UNABSORBED, LAST_ABSORBED = STAGES = (
     "last cycle, not absorbed",
     "last cycle, absorbed",
 )
+
+# Where readouts are told apart by their cycle, each run's last one is this, whatever its number.
+LAST = -1
 
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
@@ -34,23 +43,26 @@ def success_rates(sweep: SweepTables) -> pd.DataFrame:
     """A row a group, with its settings and its numbers of `runs` and of those that have `ended`.
 
     `absorbed`, `two_sided` and `converged` are counts, each with a `_rate` out of the runs that ended, errors
-    included, and its interval from `_low` to `_high`. `cycles_median` lies between the quartiles
-    `cycles_low` and `cycles_high` of the absorbed runs.
+    included, and its interval from `_low` to `_high`; so is `unjammed`. `cycles` of the absorbed runs, and
+    `training_steps` and `training_seconds` of all with a verdict, have a `_median` between the quartiles
+    `_low` and `_high`.
     """
+    status = sweep.runs["status"]
+    has_verdict = status.map(is_finished).astype(bool)
     runs = sweep.runs.assign(
-        ended=~sweep.runs["status"].isin(UNFINISHED),
-        converged=sweep.runs["status"] == "converged",
-        needed=sweep.runs["cycles"].astype(float).where(sweep.runs["absorbed"]),
+        ended=~status.isin(UNFINISHED),
+        converged=status == "converged",
+        unjammed=status == "unjammed",
+        cycles=sweep.runs["cycles"].astype(float).where(sweep.runs["absorbed"]),
+        **{name: sweep.runs[name].astype(float).where(has_verdict) for name in COSTS},
     )
     groups = runs.groupby("group", sort=False)
     table = groups[sweep.group_settings].first().assign(runs=groups.size(), ended=groups["ended"].sum())
-    for name in ("absorbed", "two_sided", "converged"):
-        table[name] = groups[name].sum()
-        table[f"{name}_rate"] = table[name] / table["ended"]
-        intervals = [wilson_interval(*counts) for counts in zip(table[name], table["ended"], strict=True)]
-        table[f"{name}_low"], table[f"{name}_high"] = ([each[end] for each in intervals] for end in (0, 1))
-    for name, share in (("cycles_low", 0.25), ("cycles_median", 0.5), ("cycles_high", 0.75)):
-        table[name] = groups["needed"].quantile(share)
+    for name in ("absorbed", "two_sided", "unjammed", "converged"):
+        table = _with_rate(table.assign(**{name: groups[name].sum()}), name, "ended")
+    for name in ("cycles", *COSTS):
+        for part, share in (("low", 0.25), ("median", 0.5), ("high", 0.75)):
+            table[f"{name}_{part}"] = groups[name].quantile(share)
     return table.reset_index()
 
 
@@ -60,19 +72,65 @@ def mean_readouts(sweep: SweepTables) -> pd.DataFrame:
     Of the `runs` read there, `gave_out` have no value and are left out of the mean. `unconverged` ran out of
     steps and are in it, since without them the hardest targets would look easy.
     """
-    rows = sweep.readouts[["run", "group", "feature", "cycle", "target", "status", *MEASURE_COLUMNS]]
-    rows = rows.astype(dict.fromkeys(MEASURE_COLUMNS, float))
-    rows["gave_out"] = rows["dtheta_rp"].isna()
-    rows["unconverged"] = (rows["status"] != "converged") & ~rows["gave_out"]
-    rows.loc[rows["gave_out"], MEASURE_COLUMNS] = math.nan
-    is_last = (rows["cycle"] == rows.groupby("run")["cycle"].transform("max")) & (rows["cycle"] > 0)
+    rows = _readings(sweep)
+    is_last = rows["is_last"] & (rows["cycle"] > 0)
     absorbed = rows["run"].isin(sweep.runs["run"][sweep.runs["absorbed"]])
     chosen = (rows["cycle"] == 0, rows["cycle"] == 1, is_last & ~absorbed, is_last & absorbed)
     staged = pd.concat([rows[where].assign(stage=name) for name, where in zip(STAGES, chosen, strict=True)])
-    groups = staged.groupby(["group", "feature", "stage", "target"])
-    measures = groups[MEASURE_COLUMNS]
-    parts = [measures.mean(), measures.sem().add_suffix("_sem"), groups[["gave_out", "unconverged"]].sum()]
-    return pd.concat(parts, axis=1).assign(runs=groups.size()).reset_index()
+    return _means(staged)
+
+
+def mean_readouts_by_cycle(sweep: SweepTables) -> pd.DataFrame:
+    """As `mean_readouts`, of all runs, absorbed or not. A `stage` is a cycle's number, or `LAST`."""
+    return _means(_by_cycle(sweep))
+
+
+def edges_by_cycle(sweep: SweepTables) -> pd.DataFrame:
+    """A row for each readout curve, with the tuple of all `edges` that the blind finder sees in it."""
+    keys, found = ["group", "feature", "stage", "run"], []
+    for key, curve in _by_cycle(sweep).groupby(keys):
+        edges = find_edges(curve)
+        found.append((*key, tuple(at for at in (edges.lower, *edges.inner, edges.upper) if at is not None)))
+    return pd.DataFrame(found, columns=[*keys, "edges"])
+
+
+def ends_found(sweep: SweepTables) -> pd.DataFrame:
+    """In how many of the `runs` read at each stage an edge was `found` at each trained `end`, with the rate.
+
+    A feature's readout is searched for the ends of every range of the same quantity, so for those of a nested
+    range too. An edge is at an end if it is within `EDGE_TOLERANCE` of that range's width.
+    """
+    rows, ranges = [], ranges_in_readouts(sweep)
+    for (group, feature, stage), curves in edges_by_cycle(sweep).groupby(["group", "feature", "stage"]):
+        for trained in ranges.get((group, feature), ()):
+            for end in (trained.min, trained.max):
+                reach = EDGE_TOLERANCE * trained.width
+                found = sum(any(abs(at - end) <= reach for at in edges) for edges in curves["edges"])
+                rows.append((group, feature, stage, end, len(curves), found))
+    table = pd.DataFrame(rows, columns=["group", "feature", "stage", "end", "runs", "found"])
+    return _with_rate(table.drop_duplicates(["group", "feature", "stage", "end"]), "found", "runs")
+
+
+def ranges_in_readouts(sweep: SweepTables) -> dict[tuple[Any, Any], list[Range]]:
+    """For each group and feature, the trained ranges that lie on the axis of its readout; its own first."""
+    firsts = sweep.memories.drop_duplicates(["group", "feature"])
+    own = {(row["group"], row["feature"]): range_of(row) for _, row in firsts.iterrows()}
+    return {
+        key: [trained, *on_same_axis(trained, [each for other, each in own.items() if other[0] == key[0]])]
+        for key, trained in own.items()
+    }
+
+
+def on_same_axis(trained: Range, ranges: Iterable[Range]) -> list[Range]:
+    """The other ranges that are of the same quantity, such as one nested in this."""
+    quantity = trained.observable, trained.hold
+    return [each for each in ranges if each != trained and (each.observable, each.hold) == quantity]
+
+
+def range_of(memory: pd.Series) -> Range:
+    """The trained range in a row of `SweepTables.memories`."""
+    hold = None if pd.isna(memory["hold"]) else memory["hold"]
+    return Range(memory["range_min"], memory["range_max"], memory["range_step"], memory["observable"], hold)
 
 
 def edge_summary(sweep: SweepTables) -> pd.DataFrame:
@@ -86,3 +144,35 @@ def edge_summary(sweep: SweepTables) -> pd.DataFrame:
     for end in ("lower", "upper"):
         columns |= {f"{end}_{name}": (end, name) for name in ("count", "mean", "std")}
     return absorbed.groupby(["group", "feature"], sort=False).agg(**columns).reset_index()
+
+
+def _with_rate(table: pd.DataFrame, count: str, out_of: str) -> pd.DataFrame:
+    intervals = [wilson_interval(*each) for each in zip(table[count], table[out_of], strict=True)]
+    low, high = ([each[end] for each in intervals] for end in (0, 1))
+    return table.assign(
+        **{f"{count}_rate": table[count] / table[out_of], f"{count}_low": low, f"{count}_high": high}
+    )
+
+
+def _readings(sweep: SweepTables) -> pd.DataFrame:
+    rows = sweep.readouts[["run", "group", "feature", "cycle", "target", "status", *MEASURE_COLUMNS]]
+    rows = rows.astype(dict.fromkeys(MEASURE_COLUMNS, float))
+    rows["gave_out"] = rows["dtheta_rp"].isna()
+    rows["unconverged"] = (rows["status"] != "converged") & ~rows["gave_out"]
+    rows.loc[rows["gave_out"], MEASURE_COLUMNS] = math.nan
+    return rows.assign(is_last=rows["cycle"] == rows.groupby("run")["cycle"].transform("max"))
+
+
+def _by_cycle(sweep: SweepTables) -> pd.DataFrame:
+    """A run's last cycle counts under its number too, if other runs were read there and went on."""
+    rows = _readings(sweep)
+    numbered = rows["cycle"].isin({0, *rows["cycle"][~rows["is_last"]]})
+    last = rows["is_last"] & (rows["cycle"] > 0)
+    return pd.concat([rows.assign(stage=rows["cycle"])[numbered], rows[last].assign(stage=LAST)])
+
+
+def _means(staged: pd.DataFrame) -> pd.DataFrame:
+    groups = staged.groupby(["group", "feature", "stage", "target"])
+    measures = groups[MEASURE_COLUMNS]
+    parts = [measures.mean(), measures.sem().add_suffix("_sem"), groups[["gave_out", "unconverged"]].sum()]
+    return pd.concat(parts, axis=1).assign(runs=groups.size()).reset_index()

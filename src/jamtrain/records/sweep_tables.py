@@ -35,18 +35,9 @@ _MEMORY = {
     **{name: name for name in ("lower", "upper", "inner", "lower_rise", "upper_rise")},
 }
 _OUTCOME = ("status", "cycles", "memory", "lower", "upper", "range_min", "range_max", "absorbed", "two_sided")
-_REMARKS = ("seconds", "group", "reason", "warnings")
-_NUMBERS = (
-    "lower",
-    "upper",
-    "lower_rise",
-    "upper_rise",
-    "range_min",
-    "range_max",
-    "range_step",
-    "hold",
-    "seconds",
-)
+_COST = ("training_steps", "training_seconds", "seconds")
+_REMARKS = ("group", "reason", "warnings")
+_NUMBERS = ("lower", "upper", "lower_rise", "upper_rise", "range_min", "range_max", "range_step", "hold")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +49,10 @@ class SweepTables:
 
     Attributes:
         varied: the names of the settings that set the jobs apart. A group shares all of them but the seed.
-        runs: a row a job, with its outcome. The edges of a second range are `lower_1` and `upper_1`, and
-            `two_sided` means every range.
-        memories: a row for each range (`feature`) of each job that has a verdict, with the edges found.
+        runs: a row a job, with its outcome, its cost and the columns of `memories`. Those of a second range
+            end in `_1`, and `two_sided` means every range.
+        memories: a row for each range (`feature`) of each job that has a verdict, with the edges found and
+            the median of each measure `inside_` and `outside_` the range, in the last cycle read.
         cycles, readouts: every job's cycles.csv, and the readout.csv of those that have a verdict.
     """
 
@@ -89,7 +81,7 @@ def load_sweep(folder: str | Path) -> SweepTables:
     )
     apart = _group_settings(keys, varied)
     keys["group"] = [
-        ", ".join(f"{key}={_cell(settings.get(key))}" for key in apart) or ONE_GROUP
+        ", ".join(f"{key}={spelled(settings.get(key))}" for key in apart) or ONE_GROUP
         for settings in jobs.values()
     ]
 
@@ -103,22 +95,22 @@ def load_sweep(folder: str | Path) -> SweepTables:
         if not run_folder.is_finished(result["status"]):
             readouts.pop(name, None)
         features = _features(result)
-        outcomes.append(_outcome(result, features, cycles.get(name)))
+        outcomes.append(_outcome(result, features))
         absorbed = outcomes[-1]["absorbed"]
         memories += [
             {"run": name, "feature": k, "absorbed": absorbed, **each} for k, each in enumerate(features)
         ]
 
-    runs = _table(outcomes, (*_OUTCOME, *_REMARKS)).astype({"cycles": "Int64"})
+    all_cycles, all_readouts = _stacked(cycles, _CYCLES), _stacked(readouts, _READOUT)
+    found = _table(memories, ("run", "feature", "absorbed", *_RANGE.values(), *_MEMORY.values()))
+    found = _with_levels(found, all_readouts)
+    runs = _table(outcomes, ("status", "cycles", "seconds", *_REMARKS))
     runs = pd.concat([keys, runs.drop(columns=list(keys.columns), errors="ignore")], axis=1)
-    columns = ("run", "feature", "absorbed", *_RANGE.values(), *_MEMORY.values())
+    runs = _with_features(_with_cost(runs, all_cycles), found)
+    first, last = ("run", *varied, *_OUTCOME, *_COST), _REMARKS
+    runs = runs[list(dict.fromkeys((*first, *(name for name in runs if name not in last), *last)))]
     return SweepTables(
-        folder,
-        varied,
-        runs[[*(name for name in runs if name not in _REMARKS), *_REMARKS]],
-        _with_settings(_table(memories, columns), keys),
-        _with_settings(_stacked(cycles, _CYCLES), keys),
-        _with_settings(_stacked(readouts, _READOUT), keys),
+        folder, varied, runs, *(_with_settings(each, keys) for each in (found, all_cycles, all_readouts))
     )
 
 
@@ -147,6 +139,11 @@ def write_spreadsheet(table: "pd.DataFrame", path: Path) -> None:
     write_text(path, safe.to_csv(index=False, lineterminator="\r\n"))
 
 
+def spelled(setting: Any) -> str:
+    """A setting's value as a command line gives it."""
+    return setting if isinstance(setting, str) else json.dumps(setting, separators=(",", ":"))
+
+
 def _inert(cell: Any) -> Any:
     is_formula = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r"))
     return f"'{cell}" if is_formula else cell
@@ -154,7 +151,7 @@ def _inert(cell: Any) -> Any:
 
 def _cell(setting: Any) -> Any:
     """A list or a mapping as text, so that it can be grouped by."""
-    return json.dumps(setting, separators=(",", ":")) if isinstance(setting, list | dict) else setting
+    return spelled(setting) if isinstance(setting, list | dict) else setting
 
 
 def _group_settings(runs: "pd.DataFrame", varied: tuple[str, ...]) -> list[str]:
@@ -171,22 +168,52 @@ def _features(result: Mapping[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _outcome(
-    result: Mapping[str, Any], features: list[dict[str, Any]], cycles: "pd.DataFrame | None"
-) -> dict[str, Any]:
+def _outcome(result: Mapping[str, Any], features: list[dict[str, Any]]) -> dict[str, Any]:
     row = {name: value for name, value in result.items() if not isinstance(value, list | dict)}
     for name in ("format_version", "memory"):
         row.pop(name, None)
-    if "cycles" not in row and cycles is not None and len(cycles):
-        row["cycles"] = cycles["cycle"].max()
-    for index, feature in enumerate(features):
-        for name in ("memory", "lower", "upper", "range_min", "range_max"):
-            row[f"{name}_{index}" if index else name] = feature[name]
     return row | {
         "absorbed": result.get("training_status", result["status"]) == "absorbed",
         "two_sided": bool(features) and all(each["memory"] == "two_sided" for each in features),
         "warnings": "; ".join(result.get("warnings") or ()),
     }
+
+
+def _with_levels(memories: "pd.DataFrame", readouts: "pd.DataFrame") -> "pd.DataFrame":
+    """Readings that gave out have no value. Those and the ones that ran out of steps are `_unconverged`."""
+    keys = ["run", "feature"]
+    rows = readouts[readouts["cycle"] == readouts.groupby(keys)["cycle"].transform("max")]
+    ranges = memories.set_index(keys)[["range_min", "range_max"]]
+    rows = rows.astype(dict.fromkeys(["target", *MEASURE_COLUMNS], float)).join(ranges, on=keys)
+    rows[MEASURE_COLUMNS] = rows[MEASURE_COLUMNS].where(rows["dtheta_rp"].notna())
+    rows["unconverged"] = rows["status"] != "converged"
+    inside = rows["target"].between(rows["range_min"], rows["range_max"])
+    for side, chosen in (("inside", inside), ("outside", ~inside)):
+        curves = rows[chosen].groupby(keys)
+        levels = curves[MEASURE_COLUMNS].median().assign(unconverged=curves["unconverged"].sum())
+        memories = memories.join(levels.astype(float).add_prefix(f"{side}_"), on=keys)
+    return memories
+
+
+def _with_cost(runs: "pd.DataFrame", cycles: "pd.DataFrame") -> "pd.DataFrame":
+    """From cycles.csv, so that a run that has not ended has its cost so far."""
+    each, names = cycles.groupby("run"), runs["run"]
+    so_far = names.map(each["cycle"].max()).astype(float)
+    return runs.assign(
+        cycles=runs["cycles"].astype(float).fillna(so_far).astype("Int64"),
+        training_steps=names.map(each["n_steps"].sum()).astype("Int64"),
+        training_seconds=names.map(each["seconds"].sum()).astype(float),
+        seconds=runs["seconds"].astype(float),
+    )
+
+
+def _with_features(runs: "pd.DataFrame", memories: "pd.DataFrame") -> "pd.DataFrame":
+    memories = memories.assign(inner=[spelled(each) if each else "" for each in memories["inner"]])
+    for feature in sorted({0, *memories["feature"]}):
+        own = memories[memories["feature"] == feature].set_index("run").drop(columns=["feature", "absorbed"])
+        own = own.add_suffix(f"_{feature}" if feature else "")
+        runs = runs.merge(own, "left", on="run", suffixes=("", "_found"))
+    return runs
 
 
 def _table(rows: list[dict[str, Any]], first: tuple[str, ...]) -> "pd.DataFrame":
@@ -195,7 +222,8 @@ def _table(rows: list[dict[str, Any]], first: tuple[str, ...]) -> "pd.DataFrame"
 
     table = pd.DataFrame(rows)
     table = table.reindex(columns=list(dict.fromkeys((*first, *table))))
-    return table.astype({name: float for name in _NUMBERS if name in table} | {"absorbed": bool})
+    kinds = {**dict.fromkeys(_NUMBERS, float), "run": str, "feature": int, "absorbed": bool}
+    return table.astype({name: kind for name, kind in kinds.items() if name in table})
 
 
 def _stacked(tables: Mapping[str, "pd.DataFrame | None"], columns: tuple[str, ...]) -> "pd.DataFrame":
@@ -203,7 +231,10 @@ def _stacked(tables: Mapping[str, "pd.DataFrame | None"], columns: tuple[str, ..
 
     filled = {name: table for name, table in tables.items() if table is not None and len(table)}
     if not filled:
-        return pd.DataFrame(columns=["run", *columns])
+        kinds = {"run": str, **dict.fromkeys(columns, int)} | {"status": str}
+        return pd.DataFrame(columns=["run", *columns]).astype(
+            {name: kinds[name] for name in ("run", *columns)}
+        )
     return pd.concat(filled, names=["run"]).reset_index("run").reset_index(drop=True)
 
 

@@ -1,0 +1,14 @@
+# @package _global_
+# One trained packing, read at three loss thresholds and three rates. With task=readout source=RUN it trains nothing.
+readout:
+  cycles: [-1]
+  resolution: 10
+  max_steps: 100000 # a tenth of the rate takes ten times the steps
+report:
+  figures: [threshold_rate]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      readout.tolerance: 1e-12,1e-16,1e-20
+      readout.learning_rate: 1e-5,1e-6,1e-7
