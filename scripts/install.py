@@ -28,6 +28,7 @@ def install(extras: list[str]) -> None:
     # uv is many times faster, but only pip reads a site's pip.conf.
     if not ((succeeds(*pip, "uv") and succeeds(*uv, *project)) or succeeds(*pip, *project)):
         sys.exit("error: the packages could not be installed; the same command tries again")
+    succeeds(PYTHON, "-m", "compileall", "-q", "src")
 
 
 def main(stamp: str, *extras: str) -> None:

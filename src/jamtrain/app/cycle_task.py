@@ -147,7 +147,7 @@ def _draw(job: Job, landscape: Landscape, training: Training, table: "pd.DataFra
     folder = job.folder / FIGURES
     draw_run(folder, training, table, landscape, seed=job.experiment.seed)
     if own := job.settings["system"].get("_draw_"):
-        load_callable(own, "system._draw_")(folder, landscape, training)
+        load_callable(own, "system._draw_")(folder, landscape, training, job.experiment.seed)
 
 
 def _cycle_line(done: Cycle) -> str:

@@ -2,11 +2,13 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 from omegaconf import OmegaConf
 
+from jamtrain.app.checks import check_presentation
 from jamtrain.app.identity import fingerprint
-from jamtrain.app.job import claim, run_job
+from jamtrain.app.job import claim, has_work, run_job
 from jamtrain.app.planning import task_of, works_on
 from jamtrain.app.progress import display, explaining_compilation
 from jamtrain.app.request import Request
@@ -21,11 +23,7 @@ log = logging.getLogger(__name__)
 def carry_out(request: Request) -> bool:
     """Returns whether all went without an error."""
     if works_on(request.first.settings) == "folder":
-        if request.axes:
-            raise InputError(
-                f"task={request.first.choices['task']} cannot be swept; give each setting one value"
-            )
-        settings = request.plan.located(request.first)
+        settings = _settings_of_command(request)
         task_of(settings)(settings)
     elif request.is_sweep:
         from jamtrain.app.sweep import run_sweep
@@ -37,9 +35,35 @@ def carry_out(request: Request) -> bool:
     return True
 
 
+def check(request: Request) -> str:
+    """Refuse the settings that `carry_out` would refuse, write nothing, and say what it would do."""
+    if works_on(request.first.settings) == "folder":
+        task_of(_settings_of_command(request))
+        return f"task={request.first.choices['task']} would run"
+    if request.is_sweep:
+        from jamtrain.app.sweep import check_sweep
+
+        return check_sweep(request)
+    config = request.plan(request.fixed)
+    folder = request.folder or _default_folder(config)
+    return (
+        f"1 job would run, in {shown(folder)}" if has_work(folder, config) else f"{shown(folder)} is finished"
+    )
+
+
 def print_settings(request: Request) -> None:
     tree = request.first.settings | {"hydra": request.first.hydra}
     print(OmegaConf.to_yaml(tree), end="")
+
+
+def _settings_of_command(request: Request) -> dict[str, Any]:
+    """Those of a task that makes no run."""
+    if request.axes:
+        raise InputError(f"task={request.first.choices['task']} cannot be swept; give each setting one value")
+    settings = request.plan.located(request.first)
+    tracking_of(settings)
+    check_presentation(settings)
+    return settings
 
 
 def _run_alone(folder: Path, config: RunConfig, tracking: Tracking) -> None:

@@ -11,6 +11,7 @@ from jamtrain.errors import JamtrainError
 from jamtrain.landscapes.interface import Landscape, Point
 from jamtrain.mechanics.equilibrium import Equilibrium
 from jamtrain.packing.formats import FORMATS, write_packing, write_trajectory
+from jamtrain.records.run_folder import FINAL, TRAJECTORY
 from jamtrain.training.history import Training
 
 log = logging.getLogger(__name__)
@@ -22,10 +23,10 @@ def write_packings(job: Job, landscape: Landscape, end: Point, training: Trainin
     if packings is None:
         return
     for name in dict.fromkeys(("csv", *output.formats)):
-        write_packing(packings.packing_at(end), job.folder / f"final{FORMATS[name].suffixes[0]}", name)
+        write_packing(packings.packing_at(end), job.folder / f"{FINAL}{FORMATS[name].suffixes[0]}", name)
     if training and output.trajectory:
         points = [landscape.start, *(leg.end for cycle in training.cycles for leg in cycle.legs)]
-        write_trajectory(map(packings.packing_at, points), job.folder / "trajectory.gsd")
+        write_trajectory(map(packings.packing_at, points), job.folder / TRAJECTORY)
 
 
 def describe(job: Job, landscape: Landscape, end: Point) -> dict[str, Any]:

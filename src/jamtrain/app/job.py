@@ -2,7 +2,6 @@
 
 import errno
 import logging
-import shutil
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -80,6 +79,7 @@ def has_work(folder: Path, config: RunConfig) -> bool:
     if is_sweep_folder(folder):
         raise InputError(f"{folder} holds a sweep; add -m to extend it, or choose another folder")
     if not run_folder.is_run_folder(folder):
+        run_folder.require_nothing_to_lose(folder)
         return True
     status = read_result(folder)["status"]
     if status == FAILED and not (folder / checkpoints.CHECKPOINTS).exists():
@@ -161,7 +161,8 @@ def record_death(folder: Path, reason: str) -> dict[str, Any]:
 def discard_conclusions(folder: Path) -> None:
     """Remove what was drawn from a training that is about to go on."""
     (folder / run_folder.READOUT).unlink(missing_ok=True)
-    shutil.rmtree(folder / run_folder.FIGURES, ignore_errors=True)
+    for path in run_folder.figure_paths(folder):
+        path.unlink()
 
 
 def _cause(error: Exception, folder: Path) -> str:

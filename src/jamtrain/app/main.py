@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -15,6 +16,9 @@ FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 # jamtrain's own threads and workers fill the cores, and its matrices are too small to gain from more.
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
+# Start-up makes millions of objects that live on. At Python's own 700, searching them takes a quarter of it.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -25,6 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Do what the arguments say, and return the exit code. A scientific outcome of any kind gives 0."""
     for name in _ONE_THREAD:
         os.environ.setdefault(name, "1")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         return _run(sys.argv[1:] if arguments is None else arguments)
     except JamtrainError as error:
@@ -44,6 +49,7 @@ def _run(arguments: Sequence[str]) -> int:
     parser.add_argument("-h", "--help", action="store_true")
     parser.add_argument("-m", "--multirun", action="store_true")
     parser.add_argument("-c", "--cfg", action="store_true")
+    parser.add_argument("--check", action="store_true")
     parser.add_argument("-cd", "--config-dir", action="append", default=[], type=Path)
     parser.add_argument("--version", action="store_true")
     given = parser.parse_intermixed_args(arguments)
@@ -60,7 +66,7 @@ def _run(arguments: Sequence[str]) -> int:
         print(usage(own_folders))
         return 0
 
-    from jamtrain.app.dispatch import carry_out, print_settings
+    from jamtrain.app.dispatch import carry_out, check, print_settings
     from jamtrain.app.progress import logging_to_terminal
     from jamtrain.app.request import request_of
 
@@ -69,5 +75,8 @@ def _run(arguments: Sequence[str]) -> int:
         request = request_of(words, given.multirun, own_folders)
         if given.cfg:
             print_settings(request)
+            return 0
+        if given.check:
+            print(check(request))
             return 0
         return 0 if carry_out(request) else FAILED

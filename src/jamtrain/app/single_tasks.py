@@ -7,7 +7,7 @@ from jamtrain.app.experiment import packing_landscape
 from jamtrain.app.job import Job
 from jamtrain.landscapes.interface import Health, Landscape, Point
 from jamtrain.mechanics.equilibrium import Equilibrium, NotConvergedError, measure
-from jamtrain.records.run_folder import FIGURES, write_table
+from jamtrain.records.run_folder import FIGURES, LOSSES, write_table
 from jamtrain.training.leg import LegResult, train
 
 
@@ -43,7 +43,7 @@ def train_once(job: Job) -> dict[str, Any]:
     )
     columns = ("step", "loss", "contact_changes")
     steps = zip(range(len(leg.losses)), leg.losses, leg.changes, strict=True)
-    write_table(job.folder / "losses.csv", columns, (dict(zip(columns, row, strict=True)) for row in steps))
+    write_table(job.folder / LOSSES, columns, (dict(zip(columns, row, strict=True)) for row in steps))
     result: dict[str, Any] = {
         "status": "converged" if leg.converged else "not_converged",
         "reason": _how_it_ended(leg),

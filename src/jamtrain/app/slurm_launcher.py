@@ -185,7 +185,7 @@ def _queue() -> dict[str, str]:
         raise JamtrainError("squeue does not answer") from None
     if answer.returncode:
         raise JamtrainError(f"squeue failed: {' '.join(answer.stderr.split())}")
-    return dict(line.split()[:2] for line in answer.stdout.splitlines() if " " in line)  # type: ignore[misc]
+    return dict(line.split()[:2] for line in answer.stdout.splitlines() if " " in line)
 
 
 def _read_ids(sweep: Path) -> dict[str, str]:

@@ -5,12 +5,11 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jamtrain.app.building import instantiate
-from jamtrain.app.experiment import experiment_of, packing_landscape
+from jamtrain.app.building import instantiate, load_callable
+from jamtrain.app.experiment import Experiment, experiment_of, packing_landscape
 from jamtrain.app.job import claim, has_work
 from jamtrain.app.launching import Launcher, Tally
 from jamtrain.app.progress import display, explaining_compilation
@@ -38,8 +37,11 @@ log = logging.getLogger(__name__)
 
 def run_sweep(request: Request) -> bool:
     """Returns whether no job had an error."""
-    launcher: Launcher = instantiate(request.first.hydra["launcher"], "hydra.launcher")
-    tracking, configs = tracking_of(request.first.settings), job_configs(request)
+    launcher, tracking, configs = (
+        _launcher(request),
+        tracking_of(request.first.settings),
+        job_configs(request),
+    )
     folder = request.folder or default_folder(request)
     with exclusive(folder):
         plan = plan_sweep(request, folder, configs)
@@ -64,9 +66,23 @@ def run_sweep(request: Request) -> bool:
             from jamtrain.figures.report import write_report
 
             print("\n".join(report_lines(write_report(folder))), flush=True)
+            if conclusion := request.first.settings["task"].get("_conclude_"):
+                print(load_callable(conclusion, "task._conclude_")(folder), flush=True)
     if tracking.name == "mlflow":
         print(dashboard_line(tracking, None if launcher.wait else folder))
     return all(result["status"] != FAILED for result in tally.results.values())
+
+
+def check_sweep(request: Request) -> str:
+    """Refuse what `run_sweep` would refuse, write nothing, and say what it would do."""
+    _launcher(request)
+    configs, folder = job_configs(request), request.folder or default_folder(request)
+    n_to_run = sum(has_work(job, config) for job, config in plan_sweep(request, folder, configs).jobs.items())
+    return f"{n_to_run} of {len(configs)} jobs would run, in {shown(folder)}"
+
+
+def _launcher(request: Request) -> Launcher:
+    return instantiate(request.first.hydra["launcher"], "hydra.launcher")
 
 
 def _set_up(folder: Path, plan: SweepPlan, underway: set[Path]) -> list[Path]:
@@ -92,17 +108,20 @@ def _compile_once(configs: Iterable[RunConfig]) -> None:
     compiled = set()
     for settings in kinds.values():
         experiment = experiment_of(settings)
-        if settings["source"]:
-            start = checkpoints.load_start(Path(settings["source"]))
-            dimension = start and start.packing.dimension
-        else:
-            packings = packing_landscape(experiment.landscape(experiment.system()))
-            dimension = packings and packings.start.state.shape[1]
-        if dimension and dimension not in compiled:
-            compiled.add(dimension)
+        dimension, optimizer = _dimension(experiment), experiment.optimizer
+        if dimension and (dimension, optimizer.name) not in compiled:
+            compiled.add((dimension, optimizer.name))
             with explaining_compilation("sparse"), suppress(JamtrainError):
-                optimizer = replace(experiment.optimizer, name="rmsprop", options={})
                 train(PackingLandscape(prepare(_SPECIMENS[dimension])), 0.0, optimizer=optimizer, max_steps=2)
+
+
+def _dimension(experiment: Experiment) -> int | None:
+    """That of the packing; None for any other system."""
+    if source := experiment.settings["source"]:
+        start = checkpoints.load_start(Path(source))
+        return start.packing.dimension if start else None
+    packings = packing_landscape(experiment.landscape(experiment.system()))
+    return packings.start.state.shape[1] if packings else None
 
 
 def _outcome_lines(folder: Path, results: Mapping[Path, Mapping[str, Any]]) -> list[str]:

@@ -24,8 +24,17 @@ from jamtrain.records.run_folder import (
     is_run_folder,
     read_config,
     read_result,
+    require_nothing_to_lose,
 )
-from jamtrain.records.sweep_folder import Sweep, SweepJob, is_sweep_folder, read_sweep, runs_in
+from jamtrain.records.sweep_folder import (
+    REPORT,
+    SUMMARY,
+    Sweep,
+    SweepJob,
+    is_sweep_folder,
+    read_sweep,
+    runs_in,
+)
 
 # The longest that one value, and all of them together, may make the name of a job's folder.
 VALUE_LENGTH, NAME_LENGTH = 40, 160
@@ -75,10 +84,12 @@ def plan_sweep(request: Request, folder: Path, configs: Sequence[RunConfig]) -> 
     """A job that the folder has already keeps its name, whatever its place in this command."""
     if is_run_folder(folder):
         raise InputError(f"{folder} holds a single run; choose another hydra.sweep.dir")
+    if not is_sweep_folder(folder):
+        require_nothing_to_lose(folder, (SUMMARY, REPORT))
     before = read_sweep(folder) if is_sweep_folder(folder) else Sweep(())
     earlier = [job for job in before.jobs if is_run_folder(folder / job.name) or job.varied]
     _require_same_background(request, folder, earlier)
-    keys = list(dict.fromkeys(key for job in (*earlier[:1], configs[0]) for key in job.varied))
+    keys = list((earlier[0].varied if earlier else {}) | configs[0].varied)
     jobs: dict[str, SweepJob] = {}
     for job in earlier:
         if len(job.varied) == len(keys):

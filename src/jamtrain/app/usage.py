@@ -45,6 +45,7 @@ _HEADINGS = {
 
 _OPTIONS = """\
   -m, --multirun       run every combination of the values listed
+  --check              check the settings of every job, and stop
   --cfg                print every setting with its value, and stop
   --config-dir FOLDER  also look for FOLDER/system/NAME.yaml and the like
   --version

@@ -41,7 +41,8 @@ def save(path: Path, value: Any, keep_as: Path | None = None) -> None:
     def encode(item: Any) -> Any:
         if isinstance(item, np.ndarray):
             return pooled(item)
-        if names := field_names(type(item)):
+        kind: Any = type(item)
+        if names := field_names(kind):
             return {name: encode(getattr(item, name)) for name in names}
         if isinstance(item, Mapping):
             return {key: encode(each) for key, each in item.items()}
@@ -77,7 +78,7 @@ def require_known_version(path: Path, version: int) -> None:
 
 
 @cache
-def field_names(kind: type) -> tuple[str, ...]:
+def field_names(kind: Any) -> tuple[str, ...]:
     """The fields of a dataclass or a NamedTuple; none for any other type."""
     if is_dataclass(kind):
         return tuple(each.name for each in fields(kind) if each.init)

@@ -24,7 +24,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jamtrain.errors import JamtrainError
+from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records.atomic import StorageError, cannot_write, write_text
 from jamtrain.records.codec import FORMAT_VERSION, field_names, require_known_version
 from jamtrain.training.history import Cycle
@@ -32,14 +32,12 @@ from jamtrain.training.history import Cycle
 if TYPE_CHECKING:
     import pandas as pd
 
-CONFIG, RESULT, CYCLES, READOUT, FIGURES = (
-    "config.json",
-    "result.json",
-    "cycles.csv",
-    "readout.csv",
-    "figures",
-)
-LOG, LOCK = "run.log", ".lock"
+CONFIG, RESULT, LOG, LOCK = "config.json", "result.json", "run.log", ".lock"
+CYCLES, READOUT, LOSSES, DISCONTINUITIES = "cycles.csv", "readout.csv", "losses.csv", "discontinuities.csv"
+FIGURES, FINAL, TRAJECTORY = "figures", "final", "trajectory.gsd"
+
+# What a run may overwrite or remove, as patterns.
+WRITTEN = (RESULT, CYCLES, READOUT, LOSSES, DISCONTINUITIES, f"{FIGURES}/*.png", f"{FINAL}.*", TRAJECTORY)
 
 # Present from when a job is set up until a process takes it on.
 QUEUED = ".queued"
@@ -77,6 +75,15 @@ class RunConfig:
 
 def is_run_folder(folder: Path) -> bool:
     return Path(folder, CONFIG).is_file()
+
+
+def require_nothing_to_lose(folder: Path, written: Iterable[str] = WRITTEN) -> None:
+    """Refuse a folder that jamtrain did not make, if it has files under names that jamtrain writes."""
+    if theirs := next((path for pattern in written for path in folder.glob(pattern)), None):
+        raise InputError(
+            f"{folder} holds {theirs.relative_to(folder)}, which is not jamtrain's and could be overwritten; "
+            "choose a new folder"
+        )
 
 
 def read_config(folder: Path) -> RunConfig:
@@ -235,7 +242,7 @@ def _read_table(path: Path) -> "pd.DataFrame | None":
     import pandas as pd
 
     try:
-        return pd.read_csv(path)
+        return pd.read_csv(path, float_precision="round_trip")
     except FileNotFoundError:
         return None
     except ValueError as error:
