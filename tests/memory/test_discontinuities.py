@@ -115,7 +115,7 @@ def test_the_named_pair_just_touches_at_each_contact_change(packing_line):
 def test_the_relaxed_gap_and_the_jump_of_the_gradient_give_one_normal(packing_line):
     landscape, _, kinks = packing_line
     for kink in kinks:
-        assert kink.normal_angle < 0.02
+        assert kink.normal_angle < 2e-4
         assert kink.type_holds
         # With the positions held, the gap would depend on the pair's two diameters alone.
         pair = list(literal_eval(kink.name))

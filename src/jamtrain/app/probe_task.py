@@ -1,6 +1,5 @@
 """task=probe: the kinks along a finished run's last cycle, and the verdicts on P1, P2 and P3."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +8,10 @@ from jamtrain.app.job import Job
 from jamtrain.app.stored_run import open_run
 from jamtrain.memory.discontinuities import COLUMNS, ProbeSettings
 from jamtrain.memory.predictions import PREDICTIONS, Finding, Probe, count_verdicts, probe
-from jamtrain.records.run_folder import FIGURES, read_result
+from jamtrain.records.run_folder import DISCONTINUITIES, FIGURES, read_result
 from jamtrain.records.sweep_tables import load_sweep, write_spreadsheet
 
-DISCONTINUITIES, COUNTS = "discontinuities.csv", "predictions.csv"
-
-log = logging.getLogger(__name__)
+COUNTS = "predictions.csv"
 
 
 def run(job: Job, margin: float, samples: int, verge: float, contacts: bool) -> dict[str, Any]:
@@ -42,6 +39,9 @@ def run(job: Job, margin: float, samples: int, verge: float, contacts: bool) -> 
             aside = "; P2 claims nothing here, as this end is not remembered"
             verdicts[name + suffix] = finding.verdict
             reasons[name + suffix] = finding.reason + aside * (forgotten and finding.verdict == "fails")
+        for end in ("lower", "upper"):
+            sources = probes[feature].sources_at(end) if probes else []
+            verdicts[f"{end}_kink{suffix}"] = " and ".join(sources) or "none"
     lines = [f"  {name} {verdicts[name]}: {reason}" for name, reason in reasons.items()]
 
     warnings = [*training.verdict.warnings, *(text for each in probes for text in _warnings(each))]
@@ -70,9 +70,13 @@ def run(job: Job, margin: float, samples: int, verge: float, contacts: bool) -> 
 
 def conclude(folder: Path) -> str:
     """Count the verdicts of a sweep of probes, into predictions.csv and as a table to print."""
-    counts = count_verdicts(load_sweep(folder).runs)
+    runs = load_sweep(folder).runs
+    counts = count_verdicts(runs)
     write_spreadsheet(counts, folder / COUNTS)
-    return counts.to_string(index=False)
+    sources = [name for name in counts if name.startswith("by_") and not counts[name].any()]
+    shown = counts.drop(columns=sources + ["group"] * (counts["group"].nunique() == 1))
+    heading = f"{runs['absorbed'].sum()} of the {len(runs)} runs are absorbed, and counted in {COUNTS}:"
+    return f"{heading}\n{shown.astype('string').fillna('').to_string(index=False)}"
 
 
 def _warnings(probed: Probe) -> list[str]:

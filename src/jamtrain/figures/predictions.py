@@ -13,7 +13,7 @@ COLORS = dict(zip(VERDICTS, (BLUE, ORANGE, SKY, SHADE), strict=True))
 
 
 def plot_predictions(sweep: SweepTables) -> Figure | None:
-    """The verdicts on each prediction. The paper finds that P1 and P3 always hold, and P2 mostly.
+    """The verdicts over the absorbed runs. The paper finds that P1 and P3 always hold, and P2 mostly.
 
     P1 is vacuous where no kink lies between the ends. P2 is claimed only for an end that is remembered.
     """
@@ -33,6 +33,6 @@ def plot_predictions(sweep: SweepTables) -> Figure | None:
         axes.tick_params(left=False, right=False)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set_title(literal(group), fontsize=SMALL_TEXT + 1)
-    grid[-1, 0].set_xlabel("runs")
+    grid[-1, 0].set_xlabel("absorbed runs")
     legend_below(figure, {verdict: Patch(color=color) for verdict, color in COLORS.items()})
     return figure

@@ -35,8 +35,8 @@ LEAST_STATE_JUMP = 1e-4
 # A normal component below this fraction of the gradient has no sign. Where a ReLU unit is off it is 0.
 LEAST_PERPENDICULAR = 1e-6
 
-# The step of the central differences of a gap: a million times the error of a relaxed position.
-GAP_STEP = 1e-6
+# The step of the central differences of a gap: far above the error of a relaxed position, near 1e-12.
+GAP_STEP = 1e-7
 
 # Those differences cost two relaxations a parameter. Past this many, the gradient's jump gives the normal.
 MOST_GAP_PARAMETERS = 512
@@ -198,7 +198,7 @@ def _classify(
     smooth = np.linalg.norm(jump) <= LEAST_JUMP * size / 2
 
     normal, angle = _along(line, line.direction if broken or smooth else jump), math.nan
-    if listed and not broken and (true_normal := _gap_gradient(line, kink)) is not None:
+    if listed and not broken and (true_normal := _gap_gradient(line, kink, normal)) is not None:
         true_normal = _along(line, true_normal)
         angle = math.nan if smooth else math.acos(min(1.0, abs(float(true_normal @ normal))))
         normal = true_normal
@@ -251,19 +251,24 @@ def _settled_step(optimizer: Optimizer, theta: Floats, gradient: Floats) -> Floa
     return step
 
 
-def _gap_gradient(line: Line, kink: Crossing) -> Floats | None:
+def _gap_gradient(line: Line, kink: Crossing, across: Floats) -> Floats | None:
     """d(gap)/d(theta) for the pair that changes, with the positions relaxing, by central differences.
+
+    They are taken a little way into the free side, along `across`, a rough normal: a step that closed the
+    contact would be wrong by the square root of its length.
 
     None unless exactly one pair changes: a rattler is caught by d + 1 contacts at once, and on the free
     side nothing fixes its gaps.
     """
-    packings, centre = unconstrained(line.landscape), kink.before.point
-    if not isinstance(packings, PackingLandscape) or len(centre.theta) > MOST_GAP_PARAMETERS:
+    packings = unconstrained(line.landscape)
+    if not isinstance(packings, PackingLandscape) or len(across) > MOST_GAP_PARAMETERS:
         return None
     if len(kink.labels) != 1 or kink.labels[0] < 0:
         return None
-    pair = list(divmod(int(kink.labels[0]), len(centre.state)))
-    tracker = packings.follow(centre, line.observable)
+    free, away = (kink.after, across) if kink.labels[0] in kink.before.branch else (kink.before, -across)
+    centre = free.point.theta + 2 * GAP_STEP * away
+    pair = list(divmod(int(kink.labels[0]), len(free.point.state)))
+    tracker = packings.follow(free.point, line.observable)
 
     def gap(theta: Floats) -> float:
         if tracker.evaluate(theta).health != Health.OK:
@@ -272,11 +277,11 @@ def _gap_gradient(line: Line, kink: Crossing) -> Floats | None:
         separation = packing.minimum_image(np.diff(packing.positions[pair], axis=0))
         return float(np.linalg.norm(separation) - packing.diameters[pair].mean())
 
-    steps = GAP_STEP * np.eye(len(centre.theta))
-    at_first = gap(centre.theta)
-    gradient = np.array([gap(centre.theta + step) - gap(centre.theta - step) for step in steps])
+    steps = GAP_STEP * np.eye(len(centre))
+    at_first = gap(centre)
+    gradient = np.array([gap(centre + step) - gap(centre - step) for step in steps])
     # If the packing rearranged on the way, it does not come back, and the differences mean nothing.
-    returned = abs(gap(centre.theta) - at_first) < 1e-2 * np.linalg.norm(gradient)
+    returned = abs(gap(centre) - at_first) < 1e-2 * np.linalg.norm(gradient)
     return gradient if returned else None
 
 

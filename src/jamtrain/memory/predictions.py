@@ -28,6 +28,7 @@ LEAST_CROSSINGS, BURST_STEPS = 20, 400
 
 PREDICTIONS = ("P1", "P2_lower", "P2_upper", "P3")
 VERDICTS = ("holds", "fails", "vacuous", "untested")
+SOURCES = ("contact", "constraint", "function")
 
 
 class Finding(NamedTuple):
@@ -51,6 +52,13 @@ class Probe:
     scan: LineProbe
     error: float
     findings: dict[str, Finding]
+
+    def sources_at(self, end: str) -> list[str]:
+        """What makes the Type 2 kinks at the `lower` or `upper` end: each of `SOURCES` that does."""
+        kinks = _type_2_near(
+            {"lower": 1.0, "upper": 0.0}[end], self.scan.discontinuities, self.settings.verge
+        )
+        return [source for source in SOURCES if any(each.source == source for each in kinks)]
 
 
 def probe(
@@ -93,22 +101,28 @@ def probe(
 
 
 def count_verdicts(runs: "pd.DataFrame") -> "pd.DataFrame":
-    """A row for each group and prediction, from the `runs` of a sweep of probes. No run is left out.
+    """A row for each group and prediction, over the absorbed ones among the `runs` of a sweep of probes.
 
-    P2 is counted twice at each end: over all runs, and over those that remember that end.
+    P2 is counted twice at each end: over all of them, and over those that remember that end. Its rows also
+    count the runs in which it holds by a kink of each source. One end may have kinks of several.
     """
     import pandas as pd
 
-    rows = []
+    columns, rows = ["remembered", "lower_kink", "upper_kink", *PREDICTIONS], []
     for group, members in runs.groupby("group", sort=False):
-        members = members.reindex(columns=["remembered", *PREDICTIONS]).astype(object).fillna("untested")
-        chosen = {name.replace("_", " "): members[name] for name in PREDICTIONS}
-        for end in ("lower", "upper"):
-            remembers = members["remembered"].isin(("two_sided", f"{end}_only"))
-            chosen[f"P2 {end}, if remembered"] = members[f"P2_{end}"][remembers]
-        for name, verdicts in sorted(chosen.items()):
-            rows.append([group, name, len(verdicts), *(int((verdicts == each).sum()) for each in VERDICTS)])
-    return pd.DataFrame(rows, columns=["group", "prediction", "runs", *VERDICTS])
+        absorbed = members[members["absorbed"]].reindex(columns=columns).astype(object).fillna("untested")
+        for name in PREDICTIONS:
+            end, chosen = name.partition("_")[2], {name.replace("_", " "): absorbed}
+            if end:
+                remembers = absorbed["remembered"].isin(("two_sided", f"{end}_only"))
+                chosen[f"P2 {end}, if remembered"] = absorbed[remembers]
+            for label, some in chosen.items():
+                counts = {each: int((some[name] == each).sum()) for each in VERDICTS}
+                if end:
+                    held = some[f"{end}_kink"][some[name] == "holds"]
+                    counts |= {f"by_{each}": sum(each in sources for sources in held) for each in SOURCES}
+                rows.append({"group": group, "prediction": label, "runs": len(some), **counts})
+    return pd.DataFrame(rows).astype({f"by_{each}": "Int64" for each in SOURCES})
 
 
 def _only_type_1(kinks: Sequence[Discontinuity], verge: float) -> Finding:
@@ -123,12 +137,19 @@ def _only_type_1(kinks: Sequence[Discontinuity], verge: float) -> Finding:
     return Finding("holds", f"every kink in the middle is of Type 1 ({len(middle)} in all)", central)
 
 
+def _type_2_near(end: float, kinks: Sequence[Discontinuity], verge: float) -> list[Discontinuity]:
+    """The nearest comes first."""
+    near = [each for each in kinks if each.type == "2" and abs(each.gamma - end) <= verge]
+    return sorted(near, key=lambda each: abs(each.gamma - end))
+
+
 def _type_2_at(end: float, kinks: Sequence[Discontinuity], verge: float) -> Finding:
+    if found := _type_2_near(end, kinks, verge):
+        return Finding(
+            "holds", _describe(found[0]) + f", and {len(found) - 1} more" * (len(found) > 1), found[0]
+        )
     nearby = [each for each in kinks if abs(each.gamma - end) < 0.5]
     nearby.sort(key=lambda each: abs(each.gamma - end))
-    for each in nearby:
-        if each.type == "2" and abs(each.gamma - end) <= verge:
-            return Finding("holds", _describe(each), each)
     reason = f"no Type 2 kink is within {verge:g} of gamma={end:g}"
     if not nearby:
         return Finding("fails", f"{reason}, and this half of the line has no kink at all")
