@@ -5,6 +5,8 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
@@ -64,7 +66,8 @@ def test_the_page_lists_the_sweeps_runs_and_compares_them(pages):
 def test_the_saved_view_overlays_the_readouts_against_the_target(pages):
     plotted = """() => {
         const traces = document.querySelector('.js-plotly-plot')?.data?.filter(trace => trace.x?.length > 1);
-        return traces?.length == 3 && traces.map(trace => [trace.x, trace.y]);
+        const byRun = new Map(traces?.map(trace => [trace.name, [trace.x, trace.y]]));
+        return byRun.size == 3 && [...byRun.values()];
     }"""
     with browser_page(server_of(pages[1])) as (page, _):
         page.goto(pages[1])
@@ -87,6 +90,16 @@ def test_a_remote_server_is_synced_and_opened_by_its_uri(pages, tmp_path):
     assert (tmp_path / "figures" / "readout.png").read_bytes() == b"picture"
     serve_dashboard(server, "remote", open_browser=False, announce=said.append)
     assert f"{server}/#/experiments/{stored.experiment_id}/runs" in said[0]
+
+
+@pytest.mark.slow
+def test_the_server_has_no_assistant_that_could_run_commands(pages):
+    def status(path):
+        with closing(HTTPConnection(urlsplit(pages[0]).netloc)) as connection:
+            connection.request("GET", path)
+            return connection.getresponse().status
+
+    assert (status("/version"), status("/ajax-api/3.0/mlflow/assistant/config")) == (200, 404)
 
 
 def test_a_port_in_use_is_refused_only_if_it_was_asked_for(monkeypatch):

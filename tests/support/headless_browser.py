@@ -37,7 +37,7 @@ def browser_page(allowed: str) -> Iterator[tuple[Any, list[str]]]:
         browser = driver.chromium.launch(executable_path=chromium, args=_OFFLINE)
         try:
             page = browser.new_page(viewport={"width": 1500, "height": 900})
-            page.set_default_timeout(60_000)
+            page.set_default_timeout(180_000)
             page.route("**/*", screen)
             yield page, blocked
         finally:

@@ -38,6 +38,10 @@ _LIGHT_SERVER = {
     "MLFLOW_MODEL_CATALOG_URI": "",
 }
 
+# MLflow's usual server has an assistant that runs commands for anyone on the machine, and no switch for it.
+# The one behind gunicorn has none, which matters on a login node.
+_WITHOUT_ASSISTANT = ("--gunicorn-opts", "--threads 8 --timeout 0 --no-control-socket")
+
 
 def serve_dashboard(
     uri: str | Path | None = None,
@@ -92,13 +96,14 @@ def serve_dashboard(
 def running_server(store: Store, port: int | None = None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """The address and the process of an MLflow server that is ready, and that stops with the block."""
     port = free_port(port)
-    options = ["--host", LOOPBACK, "--port", str(port), "--workers", "1"]
+    options = ["--host", LOOPBACK, "--port", str(port), "--workers", "1", *_WITHOUT_ASSISTANT]
     if store.artifacts:
         options += ["--artifacts-destination", str(store.artifacts)]
     with tempfile.TemporaryFile() as output:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "mlflow", "server", *options],
             env={**MLFLOW_SETTINGS, **_LIGHT_SERVER, **os.environ, "MLFLOW_BACKEND_STORE_URI": store.uri},
+            cwd=store.database and store.database.parent,  # gunicorn imports from its working directory
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
