@@ -5,9 +5,10 @@ task:
   _target_: jamtrain.app.probe_task.run
   _conclude_: jamtrain.app.probe_task.conclude
   _works_on_: run
-  margin: 0.25 # how far to scan past each end, as a fraction of the line between them
-  samples: 200 # points between the two ends
-  verge: 0.02 # a kink this near an end is at that end
-  contacts: true # false finds a packing's kinks from its gradients alone
+  scan:
+    margin: 0.25 # how far to scan past each end, as a fraction of the line between them
+    samples: 200 # points between the two ends
+    verge: 0.02 # a kink this near an end is at that end
+    contacts: true # false finds a packing's kinks from its gradients alone
 report:
   figures: [predictions]

@@ -124,6 +124,7 @@ def test_the_relaxed_gap_and_the_jump_of_the_gradient_give_one_normal(packing_li
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("packing_line", [1], indirect=True)
 def test_a_packings_gradients_alone_give_the_same_kinks(packing_line):
     landscape, ends, kinks = packing_line
     blind = probe_line(landscape, *ends, settings=ProbeSettings(contacts=False)).discontinuities

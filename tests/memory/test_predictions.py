@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from jamtrain.errors import InputError
 from jamtrain.landscapes.constraints import Bounds, Constrained
 from jamtrain.landscapes.function import FormulaLandscape, FunctionLandscape
 from jamtrain.landscapes.toys import Toy2D, Toy3D
-from jamtrain.memory.predictions import probe
+from jamtrain.memory.predictions import count_verdicts, probe
 from jamtrain.training.cycle import cycle
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import CycleProtocol, Range
@@ -93,3 +94,17 @@ def test_a_training_with_no_line_to_scan_is_refused():
         probe(Toy3D(), replace(training, ranges=(Range(0, 1, 1, hold=0.5),)))
     with pytest.raises(InputError, match="feature=1"):
         probe(Toy3D(), training, feature=1)
+
+
+def test_the_tally_counts_absorbed_runs_and_what_holds_each_end():
+    columns = ["absorbed", "remembered", "P1", "P2_lower", "P2_upper", "P3", "lower_kink", "upper_kink"]
+    rows = [
+        [True, "two_sided", "holds", "holds", "holds", "holds", "contact", "contact and constraint"],
+        [True, "upper_only", "vacuous", "fails", "holds", "holds", "none", "constraint"],
+        [False, "none", "untested", "untested", "untested", "holds", "contact", "none"],
+    ]
+    counts = count_verdicts(pd.DataFrame(rows, columns=columns).assign(group="all")).set_index("prediction")
+    assert counts["runs"].tolist() == [2, 2, 1, 2, 2, 2]
+    assert counts["holds"].tolist() == [1, 1, 1, 2, 2, 2]
+    assert counts.loc["P2 lower", ["fails", "by_contact", "by_constraint"]].tolist() == [1, 1, 0]
+    assert counts.loc["P2 upper", ["fails", "by_contact", "by_constraint"]].tolist() == [0, 1, 2]

@@ -14,16 +14,15 @@ from jamtrain.records.sweep_tables import load_sweep, write_spreadsheet
 COUNTS = "predictions.csv"
 
 
-def run(job: Job, margin: float, samples: int, verge: float, contacts: bool) -> dict[str, Any]:
+def run(job: Job, scan: ProbeSettings) -> dict[str, Any]:
     """The verdicts on a second range are `P1_1` and so on."""
     import pandas as pd
 
-    settings = ProbeSettings(margin, samples, verge, contacts)
     source, trained = open_run(job.settings["source"]), read_result(Path(job.settings["source"]))
     training, last = source.training, source.training.last_whole_cycle
     job.show("scanning the line through the two ends")
     features = range(len(training.ranges)) if last and last.index else ()
-    probes = [probe(source.landscape, training, settings, feature) for feature in features]
+    probes = [probe(source.landscape, training, scan, feature) for feature in features]
     tables = [each.scan.table().assign(feature=each.feature) for each in probes]
     table = pd.concat(tables) if tables else pd.DataFrame(columns=[*COLUMNS, "feature"])
     write_spreadsheet(table, job.folder / DISCONTINUITIES)

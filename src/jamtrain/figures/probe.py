@@ -66,7 +66,7 @@ def plot_probe(probe: Probe) -> Figure:
         if not column:
             labels = (
                 f"{symbol} less its value\nat the kink",
-                "change in\nactive kinks",
+                f"change in\n{'contacts' if probe.scan.line.origin.state.size else 'active kinks'}",
                 r"$|\nabla_\perp|$ of ",
             )
             for axes, label in zip(rows, labels, strict=True):

@@ -63,14 +63,16 @@ class ProbeSettings:
     contacts: bool = True
 
     def __post_init__(self) -> None:
-        require_at_least("task.samples", self.samples, 2)
-        require_positive("task.verge", self.verge)
-        require_at_least("task.margin", self.margin, self.verge)
+        require_at_least("task.scan.samples", self.samples, 2)
+        require_positive("task.scan.verge", self.verge)
         if self.verge >= 0.5:
-            raise InputError(f"task.verge={self.verge} must be below 0.5, or the two ends overlap")
+            raise InputError(f"task.scan.verge={self.verge} must be below 0.5, or the two ends overlap")
+        if not self.margin >= self.verge:
+            raise InputError(f"task.scan.margin={self.margin} must be at least task.scan.verge={self.verge}")
         if self.samples * (1 + 2 * self.margin) > 50_000:
             raise InputError(
-                f"task.samples={self.samples} with task.margin={self.margin} makes over 50,000 points"
+                f"task.scan.samples={self.samples} with task.scan.margin={self.margin} "
+                "makes over 50,000 points"
             )
 
 

@@ -184,4 +184,4 @@ def _has_burst(leg: LegResult) -> bool:
 def _describe(kink: Discontinuity) -> str:
     what = {"contact": f"contact {kink.name}", "constraint": f"the constraint {kink.name}"}
     kind = {"jump": "the value jumps", "marginal": "marginal"}.get(kink.type, f"Type {kink.type}")
-    return f"{what.get(kink.source, kink.name or 'a kink')} at gamma={kink.gamma:.4g} ({kind})"
+    return f"{what.get(kink.source, kink.name or 'a kink')} at gamma={kink.gamma:z.4f} ({kind})"
