@@ -1,7 +1,9 @@
+# @package _global_
 # Your own JAX function of (r, sigma), from potential.function, on the reference engine.
 defaults:
   - override /engine: reference
 
-_target_: jamtrain.mechanics.potentials.CustomPotential
-function: ???
-cutoff: 1.0
+potential:
+  _target_: jamtrain.mechanics.potentials.CustomPotential
+  function: ??? # FILE.py:NAME or MODULE:NAME
+  cutoff: 1.0

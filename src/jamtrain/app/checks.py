@@ -2,17 +2,23 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from jamtrain.app.building import build, convert
 from jamtrain.app.experiment import Experiment, packing_landscape
 from jamtrain.errors import InputError, require_at_least
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.landscapes.packings import PackingLandscape
-from jamtrain.mechanics.potentials import PowerLaw
+from jamtrain.mechanics.observables import builtin_observables
+from jamtrain.mechanics.potentials import CustomPotential, Potential, PowerLaw
 from jamtrain.packing.mixture import JAMMING_FRACTION
+
+# A force that jumps at the cutoff by more than this share of its size inside can leave no point at rest.
+LARGEST_JUMP = 1e-2
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +69,7 @@ def cycling_warnings(experiment: Experiment, landscape: Landscape) -> list[str]:
 
 def _check_packing(experiment: Experiment, landscape: PackingLandscape, task: str) -> None:
     dimension = landscape.start.state.shape[1]
+    _check_own_functions(experiment, landscape)
     if experiment.engine == "sparse":
         from jamtrain.mechanics.sparse.laws import law_of
 
@@ -82,20 +89,64 @@ def _check_packing(experiment: Experiment, landscape: PackingLandscape, task: st
                     f"use more than {JAMMING_FRACTION[dimension]}"
                 )
     for setting, observable, value in wanted:
-        _require_stable(setting, observable, value, dimension)
+        _require_stable(setting, observable, value, dimension, experiment.potential)
     if task == "cycle":
         for warning in cycling_warnings(experiment, landscape):
             log.warning(warning)
 
 
-def _require_stable(setting: str, observable: str | None, value: Any, dimension: int) -> None:
+def _check_own_functions(experiment: Experiment, landscape: PackingLandscape) -> None:
+    """Call the user's target and potential once, on made-up numbers."""
+    target, potential, packing = (
+        experiment.target,
+        experiment.potential,
+        landscape.packing_at(landscape.start),
+    )
+    if target.function:
+        if target.name in builtin_observables(packing.dimension):
+            raise InputError(
+                f"target.function cannot take the built-in name {target.name}; set target.name=null, or another"
+            )
+        _derivative_at("target.function", target.function, np.ones((packing.dimension,) * 4))
+    if isinstance(potential, CustomPotential):
+        sigma = packing.small_diameter
+        inside, at_cutoff = (
+            _derivative_at(
+                "potential.function", potential.function, fraction * potential.cutoff * sigma, sigma
+            )
+            for fraction in (0.8, 1 - 1e-9)
+        )
+        if not abs(at_cutoff) <= LARGEST_JUMP * abs(inside):
+            raise InputError(
+                f"potential.function has a force of {-at_cutoff:.3g} at r = {potential.cutoff:g} sigma, where it "
+                "is cut off; take it smoothly to 0 there, or raise potential.cutoff"
+            )
+
+
+def _derivative_at(setting: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    from jamtrain.float64_jax import jax
+
+    try:
+        return jax.grad(function)(*arguments)
+    except Exception as error:  # a user's function may raise anything
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"{setting} fails ({type(error).__name__}: {cause}); "
+            "it must be written with jax.numpy, and return one number"
+        ) from error
+
+
+def _require_stable(
+    setting: str, observable: str | None, value: Any, dimension: int, potential: Potential
+) -> None:
     """A stable solid has B > 0 and G > 0, which keeps nu between -1 and 1 / (d - 1)."""
     most = 1 / (dimension - 1)
     if observable == "nu" and not -1 <= value <= most:
         raise InputError(
             f"{setting}={value:g} is impossible: in {dimension}D nu lies between -1 and {most:g}"
         )
-    if observable in ("B", "G", "G/B") and value <= 0:
+    positive = ["B", "G", "G/B", *["pressure", "energy"] * isinstance(potential, PowerLaw)]
+    if observable in positive and value <= 0:
         raise InputError(
             f"{setting}={value:g} is impossible: {observable} is above 0 in a stable packing; "
             "task=measure gives its present value"

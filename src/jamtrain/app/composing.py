@@ -113,8 +113,7 @@ def _assign(tree: dict[str, Any], override: Override) -> None:
         known = range(len(node)) if isinstance(node, list) else node
         if key not in known:
             if isinstance(node, list) or not (override.adds or parent in _OPEN):
-                siblings = [str(each) for each in known if not str(each).startswith("_")]
-                raise unknown_setting(f"{parent}.{section}".lstrip("."), siblings, flatten(tree))
+                raise _unknown(parent, section, [str(each) for each in known], tree)
             node[key] = None
         if is_last:
             _set(node, key, override)
@@ -124,6 +123,12 @@ def _assign(tree: dict[str, Any], override: Override) -> None:
             whole = ".".join(sections[: depth + 1])
             raise InputError(f"{override.key} is not a setting; give {whole}=... as a whole")
         node = node[key]
+
+
+def _unknown(parent: str, name: str, known: Sequence[str], tree: dict[str, Any]) -> InputError:
+    siblings = {each for each in (known if parent else (*known, *catalogue.groups())) if each[:1] != "_"}
+    elsewhere = [each for each in flatten(tree) if not each.startswith(_OPEN)]
+    return unknown_setting(f"{parent}.{name}".lstrip("."), siblings, elsewhere)
 
 
 def _set(node: Any, key: Any, override: Override) -> None:

@@ -1,5 +1,6 @@
 """The settings as the library's own objects. Building them is what checks them."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -113,7 +114,7 @@ def experiment_of(settings: Mapping[str, Any]) -> Experiment:
         potential=instantiate(settings["potential"], "potential"),
         parameters=build(Parameters, settings["parameters"], "parameters"),
         target=build(Target, settings["target"], "target"),
-        ranges=(build(_range, first, "range"), *(build(_range, each, "range.then") for each in further)),
+        ranges=(build(_range, first, "range"), *map(_further_range, further)),
         optimizer=build(Optimizer, settings["optimizer"], "optimizer"),
         protocol=build(CycleProtocol, settings["protocol"], "protocol"),
         readout=build(ReadoutSettings, settings["readout"], "readout"),
@@ -139,3 +140,10 @@ def _range(
     if step is None:
         step = float(f"{(max - min) / LEGS_EACH_WAY:.12g}")
     return Range(min, max, step, target, hold)
+
+
+def _further_range(node: Mapping[str, Any]) -> Range:
+    try:
+        return build(_range, node, "range.then")
+    except InputError as error:
+        raise InputError(re.sub(r"\brange\.(?!then)", "range.then.", str(error))) from error

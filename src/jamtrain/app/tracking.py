@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jamtrain.app.building import build
-from jamtrain.errors import unknown_choice
+from jamtrain.errors import InputError, unknown_choice
 from jamtrain.records.tracking_store import DEFAULT_EXPERIMENT, store_at
 
 KINDS = ("mlflow", "none")
@@ -27,6 +27,8 @@ class Tracking:
     def __post_init__(self) -> None:
         if self.name not in KINDS:
             raise unknown_choice("tracking.name", self.name, KINDS)
+        if self.port is not None and not 0 <= self.port < 2**16:
+            raise InputError(f"tracking.port={self.port} must lie between 0 and 65535")
         if self.name == "mlflow":
             store_at(self.uri)
 

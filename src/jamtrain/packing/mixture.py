@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jamtrain.errors import InputError, require_at_least, require_positive, unknown_choice
-from jamtrain.packing.particles import Packing, sphere_volumes
+from jamtrain.packing.particles import MAX_PARTICLES, Packing, sphere_volumes
 
 # Below these fractions a random 50/50 mixture does not jam (O'Hern et al., Phys. Rev. E 68, 011306).
 JAMMING_FRACTION = {2: 0.842, 3: 0.648}
@@ -29,6 +29,8 @@ class Mixture:
                 f"system.n_species={self.n_species} must be even and at least 2: half are small, half large"
             )
         require_at_least("system.n_particles", self.n_particles, 2)
+        if self.n_particles > MAX_PARTICLES:
+            raise InputError(f"system.n_particles={self.n_particles} must be at most {MAX_PARTICLES:,}")
         if self.n_particles % self.n_species:
             below = self.n_particles // self.n_species * self.n_species
             nearest = " or ".join(str(n) for n in (below, below + self.n_species) if n)

@@ -8,6 +8,9 @@ import numpy as np
 from jamtrain.arrays import Floats, Ints
 from jamtrain.errors import InputError
 
+# Far more than can be trained, and still read from a file in about two gigabytes of memory.
+MAX_PARTICLES = 2_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Packing:

@@ -242,7 +242,7 @@ def _read_table(path: Path) -> "pd.DataFrame | None":
     import pandas as pd
 
     try:
-        return pd.read_csv(path, float_precision="round_trip")
+        return pd.read_csv(path)
     except FileNotFoundError:
         return None
     except ValueError as error:

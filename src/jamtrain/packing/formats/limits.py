@@ -1,9 +1,7 @@
 """How much a file may hold. Each limit is checked before the memory that it protects is taken."""
 
 from jamtrain.errors import InputError
-
-# Far more than can be trained, and still read in about two gigabytes of memory.
-MAX_PARTICLES = 2_000_000
+from jamtrain.packing.particles import MAX_PARTICLES
 
 # Trajectories are scanned and only one frame is kept, so this bounds time and not memory.
 MAX_BYTES = 8 * 2**30
