@@ -38,7 +38,7 @@ def plot_readout_by_cycle(sweep: SweepTables) -> Figure | None:
     stages = _in_order(means["stage"])
     styles = readout.cycle_styles([*(set(stages) - {LAST}), max(*stages, 1) + 1], several_runs=True)
     looks = dict(zip(stages, styles.values(), strict=False))
-    figure, grid, places = _panels(ranges, 3.0, height_ratios=(4, 0.3 * len(stages)))
+    figure, grid, places = _panels(sweep, ranges, 3.0, height_ratios=(4, 0.3 * len(stages)))
     for (group, feature), (upper, lower) in places.items():
         own, found = (
             each[(each["group"] == group) & (each["feature"] == feature)] for each in (means, edges)
@@ -77,7 +77,7 @@ def plot_ends_found(sweep: SweepTables) -> Figure | None:
     if table.empty:
         return None
     ranges, stages = _ranges_read(sweep), _in_order(table["stage"])
-    figure, grid, places = _panels(ranges, 2.9, height_ratios=(1,))
+    figure, grid, places = _panels(sweep, ranges, 2.9, height_ratios=(1,))
     for (group, feature), (axes,) in places.items():
         own = table[(table["group"] == group) & (table["feature"] == feature)]
         own = own.assign(place=own["stage"].map(stages.index)).sort_values("place")
@@ -113,6 +113,7 @@ def _in_order(stages: Iterable[int]) -> list[int]:
 
 
 def _panels(
+    sweep: SweepTables,
     ranges: dict[tuple[Any, Any], list[Range]],
     inches: float,
     height_ratios: tuple[float, ...],
@@ -127,7 +128,7 @@ def _panels(
     )
     if len(shown) < len(groups):
         figure.suptitle(f"the first {len(shown)} of {len(groups)} groups", fontsize=10)
-    places = {}
+    places, has_state = {}, bool(sweep.readouts["dr_rp"].notna().any())
     for column, group in enumerate(shown):
         for feature in range(features):
             stack = grid[depth * feature : depth * (feature + 1), column]
@@ -136,10 +137,9 @@ def _panels(
                     axes.set_axis_off()
                 continue
             places[group, feature], trained = stack, ranges[group, feature][0]
-            name = f"{style.observable_symbol(trained.observable)} in " if trained.hold is None else ""
             title = [
                 group_title(group) * (feature == 0),
-                f"from the top of {name}[{trained.min:g}, {trained.max:g}]",
+                f"from the top of {style.range_name(trained, has_state)}",
             ]
             stack[0].set_title("\n".join(filter(None, title)), fontsize=9.5)
     return figure, grid, places

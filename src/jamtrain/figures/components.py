@@ -52,8 +52,7 @@ def draw_last_cycle(axes: Axes, training: Training) -> None:
     for trained, block, color in zip(training.ranges, cycle_legs(training.ranges), colors, strict=True):
         stop += len(block)
         n_legs = len(trained.legs())
-        name = style.observable_symbol(trained.observable) if trained.hold is None else "environment"
-        label = f"{name} in [{trained.min:g}, {trained.max:g}]"
+        label = style.range_name(trained, has_state=last.end.state.size > 0)
         _draw_path(axes, points[stop - n_legs : stop + 1], [0, n_legs // 2, -1], color, label)
     _label(axes, components, f"cycle {last.index}; filled: the ends of a range")
 

@@ -128,7 +128,8 @@ def plot_cycle_change(training: Training) -> Figure:
     if kicked.any():
         (keys["kicked"],) = upper.plot(index[kicked], dtheta[kicked], "+", color=style.BLACK, markersize=9)
     rates = [cycle.rate for cycle in cycles]
-    (keys["learning rate"],) = upper.step(index, rates, where="mid", color=style.GREY, linewidth=1, zorder=1)
+    spans = (index[:, None] + [-0.5, 0.5]).ravel()
+    (keys["learning rate"],) = upper.plot(spans, np.repeat(rates, 2), color=style.GREY, linewidth=1, zorder=1)
     if (exact := dtheta == 0).any():
         along_border = upper.get_xaxis_transform()
         (keys["exactly 0"],) = upper.plot(

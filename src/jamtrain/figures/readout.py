@@ -152,7 +152,7 @@ def axis_name(trained: Range | None, has_state: bool) -> str:
     symbol = style.observable_symbol(trained.observable)
     if trained.hold is None:
         return f"readout target for {symbol}"
-    return f"{'packing fraction' if has_state else 'environment'}, at {symbol} = {trained.hold:g}"
+    return f"{style.cycled_name(trained, has_state)}, at {symbol} = {trained.hold:g}"
 
 
 def shade_range(axes: Axes, trained: Range) -> None:
@@ -222,7 +222,10 @@ def _draw_column(
     stack: NDArray[Any], measures: Sequence[Measure], column: ReadoutColumn, several_runs: bool
 ) -> None:
     rows = column.rows
-    label_column(stack, column.trained, column.title, has_state=bool(rows["dr_rp"].notna().any()))
+    has_state, title = bool(rows["dr_rp"].notna().any()), column.title
+    if column.trained and column.beside:
+        title += f"\n{style.range_name(column.trained, has_state)}"
+    label_column(stack, column.trained, title, has_state)
     for axes, other in product(stack, column.beside):
         shade_range(axes, other)
     if rows.empty:

@@ -17,6 +17,7 @@ from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
 from jamtrain.records.atomic import replacing
+from jamtrain.training.protocol import Range
 
 DPI = 180
 SMALL_TEXT = 8.5
@@ -145,6 +146,17 @@ def observable_symbol(name: str | None) -> str:
     if re.fullmatch(r"c_[xyz]{4}", name):
         return f"$c_{{{name[2:]}}}$"
     return f"${name}$" if re.fullmatch(r"[A-Za-z](/[A-Za-z])?", name) else literal(name)
+
+
+def cycled_name(trained: Range, has_state: bool) -> str:
+    """What a range's values are values of. The environment of a packing is its packing fraction."""
+    if trained.hold is None:
+        return observable_symbol(trained.observable)
+    return "packing fraction" if has_state else "environment"
+
+
+def range_name(trained: Range, has_state: bool) -> str:
+    return f"{cycled_name(trained, has_state)} in [{trained.min:g}, {trained.max:g}]"
 
 
 def png_bytes(figure: Figure, dpi: float = DPI) -> bytes:
