@@ -105,7 +105,7 @@ def _check_own_functions(experiment: Experiment, landscape: PackingLandscape) ->
     if target.function:
         if target.name in builtin_observables(packing.dimension):
             raise InputError(
-                f"target.function cannot take the built-in name {target.name}; set target.name=null, or another"
+                f"target.function cannot take the built-in name {target.name}; set another target.name"
             )
         _derivative_at("target.function", target.function, np.ones((packing.dimension,) * 4))
     if isinstance(potential, CustomPotential):
@@ -118,8 +118,8 @@ def _check_own_functions(experiment: Experiment, landscape: PackingLandscape) ->
         )
         if not abs(at_cutoff) <= LARGEST_JUMP * abs(inside):
             raise InputError(
-                f"potential.function has a force of {-at_cutoff:.3g} at r = {potential.cutoff:g} sigma, where it "
-                "is cut off; take it smoothly to 0 there, or raise potential.cutoff"
+                f"potential.function has a force of {-at_cutoff:.3g} at r = {potential.cutoff:g} sigma, "
+                "where it is cut off; take it smoothly to 0 there, or raise potential.cutoff"
             )
 
 

@@ -126,6 +126,8 @@ def _assign(tree: dict[str, Any], override: Override) -> None:
 
 
 def _unknown(parent: str, name: str, known: Sequence[str], tree: dict[str, Any]) -> InputError:
+    if not parent and name in catalogue.groups():
+        return InputError(f"{name} has no settings until one of its options is chosen; add {name}=NAME")
     siblings = {each for each in (known if parent else (*known, *catalogue.groups())) if each[:1] != "_"}
     elsewhere = [each for each in flatten(tree) if not each.startswith(_OPEN)]
     return unknown_setting(f"{parent}.{name}".lstrip("."), siblings, elsewhere)

@@ -53,11 +53,12 @@ def request_of(words: Sequence[str], multirun: bool, own_folders: tuple[Path, ..
     preset = [parse_override(f"{key}={values}") for key, values in hydra["sweeper"]["params"].items()]
     everything = {each.key: each for each in preset} | typed
     axis_keys = {each.key for each in preset} | {key for key, each in typed.items() if each.swept}
+    is_sweep = multirun or hydra["mode"] == "MULTIRUN"
+    if is_sweep:
+        axis_keys.add("seed")  # even a single one, so that more seeds can extend the sweep
     axes = tuple(each for key, each in everything.items() if key in axis_keys)
     fixed = tuple(each for key, each in everything.items() if key not in axis_keys)
     first = compose([*fixed, *_firsts(axes)])
-
-    is_sweep = multirun or hydra["mode"] == "MULTIRUN"
     if axes and not is_sweep:
         key = axes[0].key
         raise InputError(f"{key} has several values; add -m to run each, or write '{key}=[...]' for a list")

@@ -67,10 +67,10 @@ def report_lines(report: "Report") -> list[str]:
     return [f"table:     {shown(report.summary)}", f"report:    {shown(report.page)}"]
 
 
-def dashboard_line(tracking: Tracking, unsynced: Path | None = None) -> str:
+def dashboard_line(tracking: Tracking, source: Path | None = None) -> str:
     words = [program(), "task=dashboard"]
-    if unsynced:
-        words.append(f"source={shown(unsynced)}")
+    if source:
+        words.append(f"source={shown(source)}")
     if tracking.uri:
         words.append(f"tracking.uri={without_passwords(tracking.uri)}")
     if tracking.experiment != Tracking.experiment:

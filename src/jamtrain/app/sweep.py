@@ -69,7 +69,7 @@ def run_sweep(request: Request) -> bool:
             if conclusion := request.first.settings["task"].get("_conclude_"):
                 print(load_callable(conclusion, "task._conclude_")(folder), flush=True)
     if tracking.name == "mlflow":
-        print(dashboard_line(tracking, None if launcher.wait else folder))
+        print(dashboard_line(tracking, folder))
     return all(result["status"] != FAILED for result in tally.results.values())
 
 

@@ -85,7 +85,7 @@ def plan_sweep(request: Request, folder: Path, configs: Sequence[RunConfig]) -> 
     if is_run_folder(folder):
         raise InputError(f"{folder} holds a single run; choose another hydra.sweep.dir")
     if not is_sweep_folder(folder):
-        require_nothing_to_lose(folder, (SUMMARY, REPORT))
+        require_nothing_to_lose(folder, WRITTEN)
     before = read_sweep(folder) if is_sweep_folder(folder) else Sweep(())
     earlier = [job for job in before.jobs if is_run_folder(folder / job.name) or job.varied]
     _require_same_background(request, folder, earlier)

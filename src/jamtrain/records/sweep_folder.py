@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from jamtrain.errors import InputError
-from jamtrain.records.run_folder import is_run_folder, read_config, read_json, write_json
+from jamtrain.records.run_folder import FIGURES, is_run_folder, read_config, read_json, write_json
 
-MANIFEST, SUMMARY, REPORT = "sweep.json", "summary.csv", "report.html"
+MANIFEST, SUMMARY, GROUPS, REPORT = "sweep.json", "summary.csv", "groups.csv", "report.html"
+
+# What a sweep may overwrite, as patterns.
+WRITTEN = (SUMMARY, GROUPS, REPORT, f"{FIGURES}/*.png")
 
 
 @dataclass(frozen=True)

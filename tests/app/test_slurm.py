@@ -1,0 +1,142 @@
+"""Sweeps on a real one-node SLURM, which scripts/local-slurm starts on loopback."""
+
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+from command_line import (
+    FAULTY,
+    ROOT,
+    TOY,
+    finish,
+    numbers_in,
+    plant_fault,
+    refusal,
+    result_in,
+    run,
+    started,
+    succeed,
+    table_in,
+    wait_until,
+)
+
+_SEARCHED = f"{os.environ['PATH']}:/usr/sbin"
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        os.geteuid() != 0
+        or not all(
+            shutil.which(name, path=_SEARCHED) for name in ("munged", "slurmctld", "slurmd", "sbatch")
+        ),
+        reason="a test cluster needs root, and the packages slurmctld, slurmd, slurm-client and munge",
+    ),
+]
+
+SWEEP = f"-m {FAULTY} {TOY} hydra/launcher=slurm hydra.launcher.mem_gb=1 hydra.sweep.dir=sweep"
+SUBMIT = f"{SWEEP} hydra.launcher.wait=false"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _cluster():
+    script = ROOT / "scripts" / "local-slurm"
+    # A socket's path must be short, which pytest's own folders are not.
+    with tempfile.TemporaryDirectory(prefix="slurm-") as folder, pytest.MonkeyPatch.context() as patch:
+        for name in [
+            each for each in os.environ if each.startswith(("SLURM", "SBATCH", "SQUEUE", "SCANCEL"))
+        ]:
+            patch.delenv(name)
+        patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
+        patch.setattr("jamtrain.figures.report.ALWAYS", ())
+        subprocess.run([script, "start", folder], check=True)
+        yield
+        subprocess.run([script, "stop", folder], check=True)
+
+
+def slurm(*command):
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def job_id(seed):
+    return json.loads(Path("sweep/slurm/jobs.json").read_text())["ids"][f"seed-{seed}"]
+
+
+def described(seed):
+    return dict(
+        word.split("=", 1) for word in slurm("scontrol", "show", "job", job_id(seed)).split() if "=" in word
+    )
+
+
+def assert_as_if_never_stopped(seed=0):
+    assert "resuming after cycle 1" in Path(f"sweep/seed-{seed}/run.log").read_text()
+    succeed(f"{TOY} seed={seed} hydra.run.dir=alone")
+    assert numbers_in(f"sweep/seed-{seed}") == numbers_in("alone")
+
+
+def test_an_array_runs_with_its_settings_and_a_job_that_raises_stops_no_other():
+    plant_fault("raise", "cycle 2", seed=1)
+    command = (
+        f"{SWEEP} 'seed=range(3)' hydra.launcher.partition=debug hydra.launcher.timeout_min=17 "
+        "hydra.launcher.array_parallelism=2"
+    )
+    code, out, _ = run(command)
+    assert code == 1 and "seed-1: ZeroDivisionError" in out
+    assert list(table_in("sweep", "summary.csv")["status"]) == ["not_absorbed", "failed", "not_absorbed"]
+    assert len({job_id(seed).partition("_")[0] for seed in range(3)}) == 1
+    wanted = {"JobState": "FAILED", "TimeLimit": "00:17:00", "MinMemoryNode": "1G", "ArrayTaskThrottle": "2"}
+    assert {name: described(1).get(name) for name in wanted} == wanted
+
+    assert "submitted 1 jobs" in succeed(command).err
+    assert_as_if_never_stopped(seed=1)
+
+
+def test_a_sweep_is_submitted_once_and_collected_later():
+    hanging = plant_fault("hang", "cycle 2")
+    assert "To collect them" in succeed(f"{SUBMIT} seed=0,1 hydra.launcher.max_array_size=1").out
+    ids = [job_id(0), job_id(1)]
+    wait_until(hanging)
+    assert "submitted" not in succeed(f"{SUBMIT} seed=0,1").err
+    assert "is in the queue" in refusal(f"{SUBMIT} seed=0,1 protocol.max_cycles=9")
+    succeed("task=report source=sweep")
+    assert table_in("sweep", "summary.csv")["status"][0] == "running"
+
+    Path("release").touch()
+    assert "2 not_absorbed" in succeed(f"{SWEEP} seed=0,1").out
+    assert [job_id(0), job_id(1)] == ids
+
+
+def test_a_job_at_its_time_limit_is_requeued_and_resumes():
+    hanging = plant_fault("hang", "cycle 2")
+    succeed(f"{SUBMIT} seed=0")
+    wait_until(hanging)
+    # The limit is brought near only now, so that a slow machine cannot meet it before the job has begun.
+    elapsed_minutes = int(described(0)["RunTime"].split(":")[1])
+    slurm("scontrol", "update", f"JobId={job_id(0)}", f"TimeLimit={elapsed_minutes + 2}")
+    wait_until(lambda: described(0)["JobState"] == "PENDING")
+    assert "Caught signal SIGUSR2" in "".join(path.read_text() for path in Path("sweep/slurm").glob("*.out"))
+    slurm("scontrol", "update", f"JobId={job_id(0)}", "StartTime=now")  # or it waits for two minutes
+    assert "submitted" not in succeed(f"{SWEEP} seed=0").err
+    assert described(0)["Restarts"] == "1"
+    assert_as_if_never_stopped()
+
+
+def test_a_cancelled_job_is_reported_and_the_same_command_resumes_it():
+    hanging = plant_fault("hang", "cycle 2")
+    with started(f"{SWEEP} seed=0") as waiting:
+        wait_until(hanging, waiting)
+        slurm("scancel", job_id(0))
+        code, out, _ = finish(waiting)
+    assert code == 1 and "is CANCELLED" in out
+    assert result_in("sweep/seed-0")["status"] == "failed"
+    succeed(f"{SWEEP} seed=0")
+    assert_as_if_never_stopped()
+
+
+def test_what_slurm_refuses_is_said_in_a_line():
+    code, _, err = run(f"{SWEEP} seed=0,1 hydra.launcher.partition=nowhere")
+    assert code == 1 and "Traceback" not in err
+    assert "invalid partition" in err.splitlines()[-1].lower()

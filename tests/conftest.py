@@ -1,0 +1,18 @@
+"""What holds for every test: one thread, and nothing written to the checkout or to the user's own MLflow."""
+
+import os
+
+import pytest
+
+# The libraries read these when they load. Their threads would fight with those of parallel test workers.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+    os.environ[name] = "1"
+for name in ("MLFLOW_TRACKING_URI", "JAMTRAIN_PROGRAM"):
+    os.environ.pop(name, None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _outside_the_checkout(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("working"))
+        yield
