@@ -79,7 +79,7 @@ def has_work(folder: Path, config: RunConfig) -> bool:
     if is_sweep_folder(folder):
         raise InputError(f"{folder} holds a sweep; add -m to extend it, or choose another folder")
     if not run_folder.is_run_folder(folder):
-        run_folder.require_nothing_to_lose(folder)
+        run_folder.require_nothing_to_lose(folder, run_folder.WRITTEN)
         return True
     status = read_result(folder)["status"]
     if status == FAILED and not (folder / checkpoints.CHECKPOINTS).exists():

@@ -27,8 +27,7 @@ from jamtrain.records.run_folder import (
     require_nothing_to_lose,
 )
 from jamtrain.records.sweep_folder import (
-    REPORT,
-    SUMMARY,
+    WRITTEN,
     Sweep,
     SweepJob,
     is_sweep_folder,

@@ -7,7 +7,6 @@ after its dtype. The reader names the type that it expects: the file never choos
 
 import json
 import math
-import zipfile
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
@@ -64,17 +63,17 @@ def load(path: Path, kind: type[Record]) -> Record:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             pools = dict(archive)
         tree = json.loads(pools["tree"].tobytes())
-        require_known_version(path, tree["format_version"])
-        return _decode(tree["value"], kind, pools)
-    except (OSError, EOFError, zipfile.BadZipFile, LookupError, TypeError, ValueError) as error:
+        if tree["format_version"] <= FORMAT_VERSION:
+            return _decode(tree["value"], kind, pools)
+    except Exception as error:  # zipfile and NumPy raise a dozen kinds of error on damaged bytes
         raise StorageError(f"{path} is damaged or incomplete ({type(error).__name__})") from error
+    raise too_new(path, tree["format_version"])
 
 
-def require_known_version(path: Path, version: int) -> None:
-    if version > FORMAT_VERSION:
-        raise JamtrainError(
-            f"{path} has format_version {version}, and this jamtrain reads up to {FORMAT_VERSION}; upgrade it"
-        )
+def too_new(path: Path, version: int) -> JamtrainError:
+    return JamtrainError(
+        f"{path} has format_version {version}, and this jamtrain reads up to {FORMAT_VERSION}; upgrade it"
+    )
 
 
 @cache

@@ -26,7 +26,7 @@ import numpy as np
 
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records.atomic import StorageError, cannot_write, write_text
-from jamtrain.records.codec import FORMAT_VERSION, field_names, require_known_version
+from jamtrain.records.codec import FORMAT_VERSION, field_names, too_new
 from jamtrain.training.history import Cycle
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def is_run_folder(folder: Path) -> bool:
     return Path(folder, CONFIG).is_file()
 
 
-def require_nothing_to_lose(folder: Path, written: Iterable[str] = WRITTEN) -> None:
+def require_nothing_to_lose(folder: Path, written: Iterable[str]) -> None:
     """Refuse a folder that jamtrain did not make, if it has files under names that jamtrain writes."""
     if theirs := next((path for pattern in written for path in folder.glob(pattern)), None):
         raise InputError(
@@ -213,7 +213,8 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def read_json(path: Path) -> dict[str, Any]:
     try:
         stored = json.loads(path.read_bytes())
-        require_known_version(path, stored["format_version"])
+        if stored["format_version"] > FORMAT_VERSION:
+            raise too_new(path, stored["format_version"])
     except OSError as error:
         raise StorageError(f"cannot read {path}: {error.strerror}") from error
     except (ValueError, LookupError, TypeError) as error:
