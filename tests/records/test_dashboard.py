@@ -19,9 +19,10 @@ from jamtrain.records.dashboard import free_port, serve_dashboard
 from jamtrain.records.mlflow_view import sync
 
 FLOORS = (1e-5, 2e-5, 4e-5)
-SERVE = (
-    "from jamtrain.records.dashboard import *; serve_dashboard(source='sweep', port=0, open_browser=False)"
-)
+SERVE = """
+from jamtrain.records.dashboard import serve_dashboard
+serve_dashboard("a store", source="sweep", port=0, open_browser=False)
+"""
 
 
 @pytest.fixture(scope="module")

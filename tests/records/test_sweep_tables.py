@@ -85,6 +85,20 @@ def test_a_damaged_job_is_a_failure_and_spoils_no_other(tmp_path, name, contents
     assert set(sweep.readouts["run"]) == {"1"}
 
 
+def test_tables_from_different_releases_and_from_a_spreadsheet_are_stacked(tmp_path):
+    write_jobs(tmp_path, [{"varied": {"seed": seed}} for seed in range(4)])
+    first, second, third = (tmp_path / name / "cycles.csv" for name in "012")
+    pd.read_csv(first).assign(newer=7).to_csv(first, index=False)
+    second.write_bytes(b"\xef\xbb\xbf" + second.read_bytes().replace(b"\n", b"\r\n\r\n"))
+    third.write_text(third.read_text().replace("901", "many"))
+    sweep = load_sweep(tmp_path)
+    assert list(sweep.runs["status"]) == ["absorbed", "absorbed", "failed", "absorbed"]
+    assert sweep.cycles.groupby("run")["n_steps"].sum().to_dict() == dict.fromkeys(
+        "013", sum(range(900, 906))
+    )
+    assert sweep.cycles.groupby("run")["newer"].count().tolist() == [6, 0, 0]
+
+
 def test_a_lone_run_loads_as_a_sweep_of_one(tmp_path):
     assert list(load_sweep(write_run(tmp_path)).runs["upper"]) == [0.498]
 

@@ -9,7 +9,13 @@ from jamtrain.records.tracking_store import TrackingError, single_writer, store_
 )
 def test_every_spelling_of_a_local_store_is_the_same_store(tmp_path, monkeypatch, uri):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     assert store_at(uri).database == tmp_path.resolve() / "mlflow_store" / "mlflow.db"
+
+
+def test_mlflows_own_variable_is_the_default_and_the_setting_wins(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/lab.db")
+    assert (store_at(None).database.name, store_at(tmp_path).database.name) == ("lab.db", "mlflow.db")
 
 
 def test_a_server_keeps_its_address_and_is_shown_without_its_password():

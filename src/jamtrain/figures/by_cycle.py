@@ -55,7 +55,7 @@ def plot_readout_by_cycle(sweep: SweepTables) -> Figure | None:
         lower.sharex(upper)
         upper.tick_params(labelbottom=False)
         lower.set(ylim=(len(stages) - 0.3, -0.7), yticks=[])
-        lower.set_xlabel(readout.axis_name(ranges[group, feature][0], own["dr_rp"].notna().any()))
+        lower.set_xlabel(readout.axis_name(ranges[group, feature][0], own["dr_rp"].count() > 0))
         lower.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     curves = [upper for upper, _ in places.values()]
     style.log_axis(*curves)

@@ -51,7 +51,7 @@ def plot_mean_readout(sweep: SweepTables) -> Figure | None:
     measures = readout.measures_in(panel.means for panel in panels)
     figure, grid = readout.readout_panels(measures, len(panels))
     for stack, panel in zip(grid.T, panels, strict=True):
-        readout.label_column(stack, panel.trained, panel.title, panel.means["dr_rp"].notna().any())
+        readout.label_column(stack, panel.trained, panel.title, panel.means["dr_rp"].count() > 0)
         for axes, measure in zip(stack, measures, strict=True):
             _draw_means(axes, panel.means, measure)
     readout.finish_readout(figure, grid, measures)

@@ -1,6 +1,7 @@
 """The counterparts of the paper's figures that set single runs of a sweep side by side."""
 
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -118,7 +119,7 @@ def plot_courses(sweep: SweepTables) -> Figure | None:
     if len(shown) < len(groups):
         figure.suptitle(f"the first {len(shown)} of {len(groups)} groups", fontsize=10)
     keys = {
-        "unjammed": Line2D([], [], color=style.RED, **history.GAVE_OUT | {"linestyle": "-"}),
+        "unjammed": Line2D([], [], color=style.RED, marker="x"),
         "still jammed": Line2D([], [], color=style.BLUE),
     }
     history.finish_course(figure, grid, int(sweep.cycles["cycle"].max()), keys)
@@ -134,7 +135,7 @@ def plot_last_cycles(sweep: SweepTables) -> Figure | None:
     if not trainings:
         return None
     figure, grid = style.panels(2, len(trainings), 0.4 + 3.9 * len(trainings), 6.8, height_ratios=(2, 3))
-    keys = {}
+    keys: dict[str, Artist] = {}
     for (losses, path), (run, training) in zip(grid.T, trainings, strict=True):
         last = training.last_whole_cycle or training.cycles[-1]
         keys |= history.draw_losses(losses, last.legs)

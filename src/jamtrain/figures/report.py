@@ -21,14 +21,12 @@ from jamtrain.figures.style import save_figure
 from jamtrain.figures.sweep_figures import ALWAYS, check_figure_names, sweep_figure
 from jamtrain.records import run_folder
 from jamtrain.records.atomic import StorageError, write_text
-from jamtrain.records.sweep_folder import REPORT, SUMMARY, is_sweep_folder
+from jamtrain.records.sweep_folder import GROUPS, REPORT, SUMMARY, is_sweep_folder
 from jamtrain.records.sweep_statistics import CONFIDENCE, UNFINISHED, edge_summary, success_rates
 from jamtrain.records.sweep_tables import SweepTables, load_sweep, write_spreadsheet
 
 # How wide an inch of a figure is on the page, in CSS pixels.
 PIXELS_PER_INCH = 104
-
-GROUPS = "groups.csv"
 
 log = logging.getLogger(__name__)
 

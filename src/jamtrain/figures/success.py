@@ -198,7 +198,8 @@ def _cycles_text(group: dict[Any, Any]) -> str:
 def _name_cells(axes: Axes, x_names: list[str], y_names: list[str]) -> None:
     for axis, names in ((axes.xaxis, x_names), (axes.yaxis, y_names)):
         stride = 1 + (len(names) - 1) // (2 * MOST_LABELLED_CELLS)
-        slant = {"rotation": 30, "ha": "right"} if axis is axes.xaxis and max(map(len, names)) > 6 else {}
+        is_crowded = axis is axes.xaxis and max(map(len, names)) > 6
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
         axis.set_ticks(range(0, len(names), stride), names[::stride], **slant)
     axes.tick_params(length=0)
 

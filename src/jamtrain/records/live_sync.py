@@ -45,7 +45,12 @@ def live_sync(
     )
     assert process.stdin and process.stdout
     messages = process.stdout
-    relay = threading.Thread(target=lambda: [warn(line.rstrip()) for line in messages], daemon=True)
+
+    def pass_on_warnings() -> None:
+        for line in messages:
+            warn(line.rstrip())
+
+    relay = threading.Thread(target=pass_on_warnings, daemon=True)
     patience = None
     try:
         print(uri or "", file=process.stdin, flush=True)

@@ -20,7 +20,16 @@ from typing import TYPE_CHECKING, NamedTuple
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records import run_folder, sweep_folder
 from jamtrain.records.dashboard_pages import VIEW_TAG, runs_page, saved_view
-from jamtrain.records.run_entries import Entry, digest, fingerprint, folders_under, run_entry, sweep_entry
+from jamtrain.records.run_entries import (
+    LONGEST_NAME,
+    LONGEST_VALUE,
+    Entry,
+    digest,
+    fingerprint,
+    folders_under,
+    run_entry,
+    sweep_entry,
+)
 from jamtrain.records.tracking_store import (
     DEFAULT_EXPERIMENT,
     MLFLOW_SETTINGS,
@@ -38,9 +47,6 @@ if TYPE_CHECKING:
 # A search filter cannot quote every path, so a run is found by its path's digest.
 KEY, FOLDER, COPIED = "jamtrain.key", "folder", "jamtrain.copied"
 PARENT, NAME, NOTE = "mlflow.parentRunId", "mlflow.runName", "mlflow.note.content"
-
-# The least of MLflow's limits on a name, and on the value of a parameter or a tag.
-LONGEST_NAME, LONGEST_VALUE = 250, 5000
 
 _STATUS = {
     run_folder.PENDING: "SCHEDULED",
@@ -101,7 +107,7 @@ def open_view(store: Store, experiment: str) -> View:
         from mlflow import MlflowClient
 
         client = MlflowClient(store.uri, store.uri)
-        artifacts = store.artifacts and store.artifacts.as_uri()
+        artifacts = store.artifacts.as_uri() if store.artifacts else None
         found = client.get_experiment_by_name(experiment)
         if found is None:
             found = client.get_experiment(client.create_experiment(experiment, artifacts))
@@ -169,12 +175,13 @@ def _copy(
         return run_id, False
     key = digest(str(folder))
     with _writing(view.store):
-        run, *doubles = view.client.search_runs([view.experiment_id], f"tags.`{KEY}` = '{key}'") or [None]
-        for double in doubles:  # two machines can both make one, on a server that neither has a lock on
+        found = view.client.search_runs([view.experiment_id], f"tags.`{KEY}` = '{key}'")
+        run = found[0] if found else None
+        for double in found[1:]:  # two machines can both make one, on a server that neither has locked
             view.client.delete_run(double.info.run_id)
         news = run is None or _copied(run).get("fingerprint") != mark
         links = {KEY: key, FOLDER: str(folder)} | ({PARENT: parent} if parent else {})
-        run_id = _write(view, run, read(), folder, links, mark) if news else run.info.run_id
+        run_id = run.info.run_id if run and not news else _write(view, run, read(), folder, links, mark)
     view.copied[folder] = run_id, mark
     return run_id, news
 

@@ -12,13 +12,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records import run_folder, sweep_folder
 from jamtrain.records.run_folder import FAILED, INTERRUPTED, PENDING, RUNNING, flatten
-from jamtrain.records.sweep_tables import read_tables
+from jamtrain.records.stacked_tables import read_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Settings that are no part of an experiment. A server's address may also hold a password.
 _NOT_PARAMETERS = ("tracking.", "hydra.")
+
+# The least of MLflow's limits on a name, and on the value of a parameter or a tag.
+LONGEST_NAME, LONGEST_VALUE = 250, 5000
 
 
 class Point(NamedTuple):
@@ -82,7 +85,7 @@ def run_entry(folder: Path, varied: Mapping[str, Any], sweep: Path | None) -> En
     started = (folder / run_folder.CONFIG).stat().st_mtime
     try:
         config, result = run_folder.read_config(folder), run_folder.read_result(folder)
-        cycles, readout = read_tables(folder)
+        cycles, readout = (read_table(folder, name) for name in (run_folder.CYCLES, run_folder.READOUT))
     except JamtrainError as error:
         return Entry(name, FAILED, started, tags | {"status": FAILED, "reason": str(error)})
     settings = flatten(config.settings) | {group: pick for group, pick in config.choices.items() if pick}
@@ -97,8 +100,8 @@ def run_entry(folder: Path, varied: Mapping[str, Any], sweep: Path | None) -> En
     if "memory" in tags:
         numbers |= {"absorbed": result["status"] == "absorbed", "two_sided": tags["memory"] == "two_sided"}
     curves = {
-        "cycles": _cycle_points(cycles) if cycles is not None and len(cycles) else [],
-        "readout": _readout_points(readout) if readout is not None else [],
+        "cycles": _cycle_points(cycles),
+        "readout": _readout_points(readout),
         "result": [Point(_key(key), 0, float(value)) for key, value in numbers.items()],
     }
     ended = result["status"] not in (PENDING, RUNNING, INTERRUPTED)
@@ -147,11 +150,12 @@ def _readout_points(readout: "pd.DataFrame") -> list[Point]:
     `converged` is 0 for a reading that did not reach its target.
     """
     points = []
-    for feature, table in readout.groupby("feature"):
-        for cycle, rows in table.groupby("cycle"):
+    for feature in sorted(set(readout["feature"])):
+        table = readout[readout["feature"] == feature]
+        for cycle in sorted(set(table["cycle"])):
             section = "readout" + (f"_feature_{feature}" if feature else "")
             section += "" if cycle == table["cycle"].max() else f"_cycle_{cycle}"
-            rows = rows.sort_values("target")
+            rows = table[table["cycle"] == cycle].sort_values("target")
             met = rows["status"] == "converged"
             measures = rows.select_dtypes("number").drop(columns=["cycle", "feature"]).assign(converged=met)
             points += [
@@ -166,6 +170,5 @@ def _readout_points(readout: "pd.DataFrame") -> list[Point]:
 def _key(name: str) -> str:
     """MLflow refuses most punctuation in a key, and anything that could be a path to somewhere else."""
     plain = re.sub(r"[^\w./ -]", "_", name)
-    return "/".join(part if part.strip(".") else "_" for part in re.sub(r"^\.\.", "_", plain).split("/"))[
-        :250
-    ]
+    parts = re.sub(r"^\.\.", "_", plain).split("/")
+    return "/".join(part if part.strip(".") else "_" for part in parts)[:LONGEST_NAME]

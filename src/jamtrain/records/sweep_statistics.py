@@ -10,7 +10,8 @@ import pandas as pd
 from jamtrain.memory.assessment import EDGE_TOLERANCE
 from jamtrain.memory.edges import find_edges
 from jamtrain.records.run_folder import INTERRUPTED, PENDING, RUNNING, is_finished
-from jamtrain.records.sweep_tables import MEASURE_COLUMNS, SweepTables
+from jamtrain.records.stacked_tables import MEASURE_COLUMNS
+from jamtrain.records.sweep_tables import SweepTables
 from jamtrain.training.protocol import Range
 
 CONFIDENCE = 0.95
@@ -148,10 +149,9 @@ def edge_summary(sweep: SweepTables) -> pd.DataFrame:
 
 def _with_rate(table: pd.DataFrame, count: str, out_of: str) -> pd.DataFrame:
     intervals = [wilson_interval(*each) for each in zip(table[count], table[out_of], strict=True)]
-    low, high = ([each[end] for each in intervals] for end in (0, 1))
-    return table.assign(
-        **{f"{count}_rate": table[count] / table[out_of], f"{count}_low": low, f"{count}_high": high}
-    )
+    table = table.assign(**{f"{count}_rate": table[count] / table[out_of]})
+    table[f"{count}_low"], table[f"{count}_high"] = ([each[end] for each in intervals] for end in (0, 1))
+    return table
 
 
 def _readings(sweep: SweepTables) -> pd.DataFrame:

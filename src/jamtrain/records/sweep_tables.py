@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from jamtrain.errors import JamtrainError
 from jamtrain.records import run_folder
-from jamtrain.records.atomic import StorageError, write_text
+from jamtrain.records.atomic import write_text
+from jamtrain.records.stacked_tables import MEASURE_COLUMNS, stack_tables
 from jamtrain.records.sweep_folder import runs_in
 
 if TYPE_CHECKING:
@@ -17,11 +18,6 @@ if TYPE_CHECKING:
 # Runs that differ only in these are repeats of one experiment.
 REPEATS = ("seed", "source")
 ONE_GROUP = "all runs"
-
-# The columns that every release has written.
-_CYCLES = ("cycle", "n_steps", "seconds", "dtheta")
-MEASURE_COLUMNS = ["n_steps", "theta_perp", "dtheta_rp", "dr_rp", "ncc_net", "ncc_cum"]
-_READOUT = ("cycle", "target", *MEASURE_COLUMNS, "status", "feature")
 
 _RANGE = {
     "observable": "observable",
@@ -85,15 +81,16 @@ def load_sweep(folder: str | Path) -> SweepTables:
         for settings in jobs.values()
     ]
 
-    outcomes, memories, cycles, readouts = [], [], {}, {}
-    for name in jobs:
-        try:
-            result = run_folder.read_result(folder / name)
-            cycles[name], readouts[name] = read_tables(folder / name)
-        except JamtrainError as error:
-            result = {"status": run_folder.FAILED, "reason": str(error)}
-        if not run_folder.is_finished(result["status"]):
-            readouts.pop(name, None)
+    results = {name: _result(folder / name) for name in jobs}
+    finished = [name for name, result in results.items() if run_folder.is_finished(result["status"])]
+    cycles, damaged_cycles = stack_tables(folder, jobs, run_folder.CYCLES)
+    readouts, damaged_readouts = stack_tables(folder, finished, run_folder.READOUT)
+    damaged = damaged_readouts | damaged_cycles
+    results |= {name: {"status": run_folder.FAILED, "reason": why} for name, why in damaged.items()}
+    readouts = readouts[~readouts["run"].isin(damaged)]
+
+    outcomes, memories = [], []
+    for name, result in results.items():
         features = _features(result)
         outcomes.append(_outcome(result, features))
         absorbed = outcomes[-1]["absorbed"]
@@ -101,34 +98,16 @@ def load_sweep(folder: str | Path) -> SweepTables:
             {"run": name, "feature": k, "absorbed": absorbed, **each} for k, each in enumerate(features)
         ]
 
-    all_cycles, all_readouts = _stacked(cycles, _CYCLES), _stacked(readouts, _READOUT)
     found = _table(memories, ("run", "feature", "absorbed", *_RANGE.values(), *_MEMORY.values()))
-    found = _with_levels(found, all_readouts)
+    found = _with_levels(found, readouts)
     runs = _table(outcomes, ("status", "cycles", "seconds", *_REMARKS))
     runs = pd.concat([keys, runs.drop(columns=list(keys.columns), errors="ignore")], axis=1)
-    runs = _with_features(_with_cost(runs, all_cycles), found)
+    runs = _with_features(_with_cost(runs, cycles), found)
     first, last = ("run", *varied, *_OUTCOME, *_COST), _REMARKS
     runs = runs[list(dict.fromkeys((*first, *(name for name in runs if name not in last), *last)))]
     return SweepTables(
-        folder, varied, runs, *(_with_settings(each, keys) for each in (found, all_cycles, all_readouts))
+        folder, varied, runs, *(_with_settings(each, keys) for each in (found, cycles, readouts))
     )
-
-
-def read_tables(run: Path) -> tuple["pd.DataFrame | None", "pd.DataFrame | None"]:
-    """A run's cycles and readout, where it has them. A table that has been edited out of shape is refused."""
-    cycles, readout = run_folder.read_cycles(run), run_folder.read_readout(run)
-    for table, name, columns in (
-        (cycles, run_folder.CYCLES, _CYCLES),
-        (readout, run_folder.READOUT, _READOUT),
-    ):
-        if table is not None:
-            kinds = {column: dtype.kind for column, dtype in zip(table, table.dtypes, strict=True)}
-            for column in columns:
-                if column not in kinds or (len(table) and column != "status" and kinds[column] not in "if"):
-                    raise StorageError(
-                        f"{run / name} is damaged: its column {column} is missing or unreadable"
-                    )
-    return cycles, readout
 
 
 def write_spreadsheet(table: "pd.DataFrame", path: Path) -> None:
@@ -156,6 +135,13 @@ def _cell(setting: Any) -> Any:
 
 def _group_settings(runs: "pd.DataFrame", varied: tuple[str, ...]) -> list[str]:
     return [name for name in varied if name not in REPEATS and runs[name].nunique(dropna=False) > 1]
+
+
+def _result(run: Path) -> dict[str, Any]:
+    try:
+        return run_folder.read_result(run)
+    except JamtrainError as error:
+        return {"status": run_folder.FAILED, "reason": str(error)}
 
 
 def _features(result: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -224,18 +210,6 @@ def _table(rows: list[dict[str, Any]], first: tuple[str, ...]) -> "pd.DataFrame"
     table = table.reindex(columns=list(dict.fromkeys((*first, *table))))
     kinds = {**dict.fromkeys(_NUMBERS, float), "run": str, "feature": int, "absorbed": bool}
     return table.astype({name: kind for name, kind in kinds.items() if name in table})
-
-
-def _stacked(tables: Mapping[str, "pd.DataFrame | None"], columns: tuple[str, ...]) -> "pd.DataFrame":
-    import pandas as pd
-
-    filled = {name: table for name, table in tables.items() if table is not None and len(table)}
-    if not filled:
-        kinds = {"run": str, **dict.fromkeys(columns, int)} | {"status": str}
-        return pd.DataFrame(columns=["run", *columns]).astype(
-            {name: kinds[name] for name in ("run", *columns)}
-        )
-    return pd.concat(filled, names=["run"]).reset_index("run").reset_index(drop=True)
 
 
 def _with_settings(table: "pd.DataFrame", keys: "pd.DataFrame") -> "pd.DataFrame":

@@ -53,8 +53,8 @@ class Store:
 
 
 def store_at(uri: str | Path | None) -> Store:
-    """The store that a folder's path or an MLflow URI names; by default `mlflow_store` in this folder."""
-    text = str(uri or DEFAULT_STORE)
+    """The store that a path or an MLflow URI names; by default $MLFLOW_TRACKING_URI or `mlflow_store`."""
+    text = str(uri or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_STORE)
     if text.startswith("sqlite:///"):
         database = Path(unquote(text.removeprefix("sqlite:///")))
     elif text.startswith("file:"):
