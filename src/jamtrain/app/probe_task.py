@@ -7,7 +7,7 @@ from jamtrain.app import exports
 from jamtrain.app.job import Job
 from jamtrain.app.stored_run import open_run
 from jamtrain.memory.discontinuities import COLUMNS, ProbeSettings
-from jamtrain.memory.predictions import PREDICTIONS, Finding, Probe, count_verdicts, probe
+from jamtrain.memory.predictions import PREDICTIONS, SOURCES, Finding, Probe, count_verdicts, probe
 from jamtrain.records.run_folder import DISCONTINUITIES, FIGURES, read_result
 from jamtrain.records.sweep_tables import load_sweep, write_spreadsheet
 
@@ -72,8 +72,8 @@ def conclude(folder: Path) -> str:
     runs = load_sweep(folder).runs
     counts = count_verdicts(runs)
     write_spreadsheet(counts, folder / COUNTS)
-    sources = [name for name in counts if name.startswith("by_") and not counts[name].any()]
-    shown = counts.drop(columns=sources + ["group"] * (counts["group"].nunique() == 1))
+    unused = [f"by_{source}" for source in SOURCES if not counts[f"by_{source}"].any()]
+    shown = counts.drop(columns=unused + ["group"] * (counts["group"].nunique() == 1))
     heading = f"{runs['absorbed'].sum()} of the {len(runs)} runs are absorbed, and counted in {COUNTS}:"
     return f"{heading}\n{shown.astype('string').fillna('').to_string(index=False)}"
 

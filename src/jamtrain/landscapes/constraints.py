@@ -6,6 +6,7 @@ The loss then has a kink wherever a constraint turns active, even if F itself is
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +16,7 @@ from jamtrain.errors import InputError, require_positive
 from jamtrain.landscapes.function import FunctionLandscape, first_call
 from jamtrain.landscapes.interface import Landscape, Point, Sample, Tracker
 from jamtrain.landscapes.packings import PackingLandscape
-from jamtrain.landscapes.penalty import UNSEEN, Polynomials, is_sound, penalized, stacked
+from jamtrain.landscapes.penalty import UNSEEN, Polynomials, is_sound, penalized, polynomial_excess, stacked
 
 # The paper's a. A constraint is hard while a |grad c| exceeds 2 |F - target| |grad F|. For the area
 # fraction of the paper's packing that is 0.3 a against up to a few hundred.
@@ -29,7 +30,7 @@ class Walls(NamedTuple):
     """A constraint as it applies to one landscape. `excess_from` takes the point where a leg starts."""
 
     names: list[str]
-    excess_from: Callable[[Point], Excess]
+    excess_from: Callable[[Point], Excess | Polynomials]
 
 
 class Constraint(Protocol):
@@ -93,7 +94,7 @@ class AreaFraction:
         fixed, weights = (base[~trained] ** d).sum(), np.bincount(slot[trained], base[trained] ** d)
         row, index = np.divmod(np.arange(len(sides) * len(weights)), len(weights))
 
-        def excess_from(point: Point) -> Excess:
+        def excess_from(point: Point) -> Polynomials:
             scale = landscape.packing_at(point).packing_fraction
             scale /= fixed + weights @ point.theta[: len(weights)] ** d
             factor = pull[row] * scale * weights[index]
@@ -170,7 +171,7 @@ class Constrained:
         terms = [walls.excess_from(start) for walls in self._walls]
         polynomials = [each for each in terms if isinstance(each, Polynomials)]
         if hasattr(tracker, "compiled") and len(polynomials) == len(terms):
-            return _CompilableTracker(tracker, [stacked(polynomials)], len(self.names))
+            return _CompilableTracker(tracker, stacked(polynomials), len(self.names))
         return _ConstrainedTracker(tracker, terms, len(self.names))
 
     def state_distance(self, first: Point, second: Point) -> float:
@@ -183,8 +184,9 @@ def unconstrained(landscape: Landscape) -> Landscape:
 
 
 class _ConstrainedTracker:
-    def __init__(self, tracker: Any, terms: Sequence[Excess], n_walls: int) -> None:
-        self._tracker, self._terms = tracker, terms
+    def __init__(self, tracker: Any, terms: Sequence[Excess | Polynomials], n_walls: int) -> None:
+        self._tracker = tracker
+        self._terms = [partial(polynomial_excess, t) if isinstance(t, Polynomials) else t for t in terms]
         self._sides = np.full(n_walls, UNSEEN)
 
     def evaluate(self, theta: Floats) -> Sample:
@@ -192,7 +194,7 @@ class _ConstrainedTracker:
         if not is_sound(sample):
             return sample
         excesses, gradients = zip(*(excess(theta) for excess in self._terms), strict=True)
-        return penalized(sample, np.concatenate(excesses), sum(gradients), self._sides)
+        return penalized(sample, np.concatenate(excesses), np.sum(gradients, axis=0), self._sides)
 
     def point(self) -> Point:
         return self._tracker.point()
@@ -202,12 +204,16 @@ class _ConstrainedTracker:
 
 
 class _CompilableTracker(_ConstrainedTracker):
-    """Its tracker has a compiled form and its one term is `Polynomials`, so a leg need not leave numba."""
+    """Both its tracker and its constraints can be compiled, so a leg need not leave numba."""
+
+    def __init__(self, tracker: Any, polynomials: Polynomials, n_walls: int) -> None:
+        super().__init__(tracker, [polynomials], n_walls)
+        self._polynomials = polynomials
 
     def compiled(self) -> Any:
         from jamtrain.landscapes.compiled_penalty import with_penalty
 
-        return with_penalty(self._tracker.compiled(), *self._terms, self._sides)
+        return with_penalty(self._tracker.compiled(), self._polynomials, self._sides)
 
 
 def _limits(setting: str, lower: Any, upper: Any, size: int) -> tuple[Floats, Floats]:

@@ -22,9 +22,6 @@ class Polynomials(NamedTuple):
     parameter: Ints
     power: Ints
 
-    def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
-        return polynomial_excess(self, theta)
-
 
 def stacked(parts: Sequence[Polynomials]) -> Polynomials:
     """All the rows of `parts`, in order."""
@@ -46,7 +43,7 @@ def penalized(sample: Sample, excess: Floats, gradient: Floats, sides: Ints) -> 
     penalty = sample.penalty + np.maximum(excess, 0.0).sum()
     health = sample.health if math.isfinite(penalty + gradient.sum()) else Health.NOT_FINITE
     active = excess > 0
-    changes = sample.changes + np.count_nonzero((sides != UNSEEN) & (sides != active))
+    changes = sample.changes + int(np.count_nonzero((sides != UNSEEN) & (sides != active)))
     sides[:] = active
     return Sample(health, sample.value, sample.gradient, changes, penalty, sample.penalty_gradient + gradient)
 

@@ -105,7 +105,7 @@ def locate(line: Line, stations: list[Station], *, by_gradient: bool) -> list[Cr
     resolution = line.resolution
 
     def jumps(change: Floats, across: Crossing) -> bool:
-        size = max(typical, *(np.linalg.norm(each.gradient) for each in across))
+        size = max(typical, *(float(np.linalg.norm(each.gradient)) for each in across))
         return by_gradient and bool(np.linalg.norm(change) > LEAST_JUMP * size)
 
     def is_kink(across: Crossing) -> bool:
