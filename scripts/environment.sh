@@ -20,11 +20,12 @@ ensure_environment() {
 find_python() {
     local python
     for python in "$ROOT/.venv/bin/python" ${PYTHON:+"$PYTHON"} python3 python3.13 python3.12 python3.11 python; do
-        if "$python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null; then
+        if "$python" -c 'import ensurepip, sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null; then
             echo "$python"
             return
         fi
     done
-    echo "error: jamtrain needs Python 3.11, 3.12 or 3.13 (Hydra does not run on 3.14); set PYTHON=/path/to/one" >&2
+    echo "error: jamtrain needs Python 3.11, 3.12 or 3.13 (Hydra does not run on 3.14)," \
+        "with its venv module (on Debian, python3-venv); set PYTHON=/path/to/one" >&2
     return 1
 }
