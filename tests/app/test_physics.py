@@ -1,12 +1,13 @@
 """Every kind of system, parameter, target and potential, trained from the command line."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from command_line import BARE, PACKING, refusal, result_in, succeed, table_in
 
-from jamtrain.packing.formats import read_packing
+from jamtrain.packing.formats import read_packing, write_packing
 
 OWN_PHYSICS = """
 import jax.numpy as jnp
@@ -145,3 +146,31 @@ def test_spheres_run_the_whole_job():
     assert table_in("run", "cycles.csv")["legs_converged"][0] == 1
     assert list(table_in("run", "readout.csv")["cycle"]) == [0, 1]
     assert read_packing("run/final.csv").dimension == 3
+
+
+def test_a_packing_that_only_its_box_holds_up_is_warned_about():
+    """Which seeds give one depends on rounding."""
+    seen = set()
+    for seed in range(200):
+        err = succeed(f"task=measure system=small seed={seed} hydra.run.dir={seed}").err
+        seen.add(unstable := result_in(str(seed))["G"] <= 0)
+        assert ("cannot shear" in err) == unstable
+        if len(seen) == 2:
+            break
+    assert seen == {False, True}
+
+
+def test_the_unit_of_length_does_not_change_a_training():
+    succeed("task=measure system=small potential=unnormalised hydra.run.dir=made")
+    packing, scale = read_packing("made/final.csv"), 2.0**-20
+    lengths = {name: getattr(packing, name) * scale for name in ("positions", "diameters", "box")}
+    write_packing(replace(packing, **lengths), "tiny.csv")
+    command = (
+        f"task=train system=file potential=unnormalised target.value={result_in('made')['nu'] - 0.01} {BARE}"
+    )
+    succeed(f"{command} system.path=made/final.csv hydra.run.dir=plain")
+    succeed(f"{command} system.path=tiny.csv hydra.run.dir=tiny")
+    plain, tiny = result_in("plain"), result_in("tiny")
+    assert (tiny["status"], tiny["n_steps"]) == ("converged", plain["n_steps"])
+    assert np.array(tiny["theta"]) / scale == pytest.approx(plain["theta"], rel=1e-9)
+    assert np.array(tiny["gradient"]) * scale == pytest.approx(plain["gradient"], rel=1e-6)

@@ -96,6 +96,10 @@ MISTAKES = {
     "tracking.uri=localhost:5000": ["http://localhost:5000"],
     "tracking.port=70000": ["tracking.port=70000"],
     "hydra.run.dir=": ["hydra.run.dir"],
+    "hydra.run.dir=/dev/null/run": ["hydra.run.dir", "is a file"],
+    "system=toy2d range.hold=0.5": ["range.hold", "packings only"],
+    "system=toy2d potential.exponent=2": ["potential", "packings only"],
+    "system=toy2d parameters.per=particle": ["parameters", "packings only"],
     # Misspelt names
     "sede=1": ["sede", "did you mean seed?"],
     "max_cycles=3": ["did you mean protocol.max_cycles?"],
@@ -108,7 +112,10 @@ MISTAKES = {
     "hydra/launcher=pbs": ["local, slurm"],
     "+system.colour=red": ["system.colour", "n_particles"],
     "+engine.colour=red": ["engine.colour"],
-    "constraints.bounds.max=3": ["add constraints=NAME"],
+    "constraints.bounds.max=3": ["constraints=bounds"],
+    "constraints.colour=3": ["add constraints=NAME"],
+    "system.path=mine.csv": ["system.path", "system=file"],
+    "potential.steepness=3": ["potential=morse"],
     "+colour=red": ["colour is not a setting"],
     # Wrong types
     "seed=one": ["seed=one", "whole number"],

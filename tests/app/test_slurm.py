@@ -90,7 +90,7 @@ def test_an_array_runs_with_its_settings_and_a_job_that_raises_stops_no_other():
     wanted = {"JobState": "FAILED", "TimeLimit": "00:17:00", "MinMemoryNode": "1G", "ArrayTaskThrottle": "2"}
     assert {name: described(1).get(name) for name in wanted} == wanted
 
-    assert "submitted 1 jobs" in succeed(command).err
+    assert "submitted 1 job " in succeed(command).err
     assert_as_if_never_stopped(seed=1)
 
 
@@ -109,15 +109,25 @@ def test_a_sweep_is_submitted_once_and_collected_later():
     assert [job_id(0), job_id(1)] == ids
 
 
-def test_a_job_at_its_time_limit_is_requeued_and_resumes():
-    hanging = plant_fault("hang", "cycle 2")
-    succeed(f"{SUBMIT} seed=0")
-    wait_until(hanging)
-    # The limit is brought near only now, so that a slow machine cannot meet it before the job has begun.
+def run_out_of_time():
+    """The limit is brought near only now, so that a slow machine cannot meet it before the job has begun."""
     elapsed_minutes = int(described(0)["RunTime"].split(":")[1])
     slurm("scontrol", "update", f"JobId={job_id(0)}", f"TimeLimit={elapsed_minutes + 2}")
     wait_until(lambda: described(0)["JobState"] == "PENDING")
     assert "Caught signal SIGUSR2" in "".join(path.read_text() for path in Path("sweep/slurm").glob("*.out"))
+
+
+def requeue_by_hand():
+    slurm("scontrol", "requeue", job_id(0))
+    wait_until(lambda: described(0)["JobState"] == "PENDING")
+
+
+@pytest.mark.parametrize("stop", [run_out_of_time, requeue_by_hand])
+def test_a_requeued_job_resumes(stop):
+    hanging = plant_fault("hang", "cycle 2")
+    succeed(f"{SUBMIT} seed=0")
+    wait_until(hanging)
+    stop()
     slurm("scontrol", "update", f"JobId={job_id(0)}", "StartTime=now")  # or it waits for two minutes
     assert "submitted" not in succeed(f"{SWEEP} seed=0").err
     assert described(0)["Restarts"] == "1"

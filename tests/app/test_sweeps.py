@@ -63,7 +63,7 @@ def test_a_sweep_grows_by_seeds_by_axes_and_by_cycles():
     succeed(f"{command} seed=0,1")
     (sweep,) = Path("multirun").iterdir()
     first = snapshot(sweep / "seed-1")
-    assert "1 of them finished already" in succeed(f"{command} seed=2,1").err
+    assert "1 finished already" in succeed(f"{command} seed=2,1").err
     assert list(statuses(sweep)) == [0, 1, 2]
 
     command += f" hydra.sweep.dir={sweep}"

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import yaml
 from omegaconf import OmegaConf
 
 from jamtrain.errors import InputError
@@ -39,6 +40,12 @@ def options(group: str, own_folders: Sequence[Path] = ()) -> dict[str, Path]:
             if not found.setdefault(path.stem, path).samefile(path):
                 raise InputError(f"{path} has the same name as {found[path.stem]}; rename it")
     return found
+
+
+def options_with(group: str, setting: str) -> list[str]:
+    """The options of a group whose own files give that setting."""
+    files = {name: yaml.safe_load(path.read_bytes()) for name, path in options(group).items()}
+    return [name for name, node in files.items() if setting in node.get(group, node)]
 
 
 def description(path: Path) -> str:

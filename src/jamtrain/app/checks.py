@@ -13,6 +13,8 @@ from jamtrain.app.experiment import Experiment, packing_landscape
 from jamtrain.errors import InputError, require_at_least
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.landscapes.packings import PackingLandscape
+from jamtrain.landscapes.parameters import Parameters
+from jamtrain.mechanics.equilibrium import HERTZ, Equilibrium
 from jamtrain.mechanics.observables import builtin_observables
 from jamtrain.mechanics.potentials import CustomPotential, Potential, PowerLaw
 from jamtrain.packing.mixture import JAMMING_FRACTION
@@ -45,8 +47,8 @@ def check_experiment(experiment: Experiment, landscape: Landscape) -> None:
         raise InputError("target.value is for task=train; task=cycle runs between range.min and range.max")
     if packings := packing_landscape(landscape):
         _check_packing(experiment, packings, task)
-    elif experiment.target.function or experiment.output.formats or experiment.output.trajectory:
-        raise InputError("target.function, output.formats and output.trajectory are for packings only")
+    else:
+        _require_nothing_of_packings(experiment)
 
 
 def check_presentation(settings: Mapping[str, Any]) -> ReportSettings:
@@ -65,6 +67,29 @@ def cycling_warnings(experiment: Experiment, landscape: Landscape) -> list[str]:
             "potential=hertz has no jumps"
         ]
     return []
+
+
+def stability_warnings(start: Equilibrium) -> list[str]:
+    """A quench in a fixed box finds a minimum in the positions, which need not be one in the box's shape."""
+    if start.values["G"] > 0:
+        return []
+    return [
+        f"the starting packing has G = {start.values['G']:.3g}: it is stable only because its box cannot "
+        "shear, and its nu is not that of a solid. Another seed, or more particles, avoids that"
+    ]
+
+
+def _require_nothing_of_packings(experiment: Experiment) -> None:
+    given = {
+        "potential": experiment.potential != HERTZ,
+        "parameters": experiment.parameters != Parameters(),
+        "target.function": experiment.target.function,
+        "range.hold": any(each.hold is not None for each in experiment.ranges),
+        "output.formats": experiment.output.formats,
+        "output.trajectory": experiment.output.trajectory,
+    }
+    if names := [name for name, is_given in given.items() if is_given]:
+        raise InputError(f"{names[0]} is for packings only, and this system is a function; leave it out")
 
 
 def _check_packing(experiment: Experiment, landscape: PackingLandscape, task: str) -> None:

@@ -113,7 +113,7 @@ def _assign(tree: dict[str, Any], override: Override) -> None:
         known = range(len(node)) if isinstance(node, list) else node
         if key not in known:
             if isinstance(node, list) or not (override.adds or parent in _OPEN):
-                raise _unknown(parent, section, [str(each) for each in known], tree)
+                raise _unknown(override.key, parent, section, [str(each) for each in known], tree)
             node[key] = None
         if is_last:
             _set(node, key, override)
@@ -125,7 +125,11 @@ def _assign(tree: dict[str, Any], override: Override) -> None:
         node = node[key]
 
 
-def _unknown(parent: str, name: str, known: Sequence[str], tree: dict[str, Any]) -> InputError:
+def _unknown(key: str, parent: str, name: str, known: Sequence[str], tree: dict[str, Any]) -> InputError:
+    """The error for a `key` whose part `name` is not among those `known` in `parent`."""
+    group, setting = (*key.split("."), "")[:2]
+    if name == (setting if parent else group) and (owners := catalogue.options_with(group, setting)):
+        return InputError(f"{key} is a setting of {group}={' or '.join(owners)}; choose that too")
     if not parent and name in catalogue.groups():
         return InputError(f"{name} has no settings until one of its options is chosen; add {name}=NAME")
     siblings = {each for each in (known if parent else (*known, *catalogue.groups())) if each[:1] != "_"}

@@ -39,6 +39,7 @@ def run(job: Job) -> dict[str, Any]:
     exports.write_packings(job, landscape, end, training)
     table = _read_out(job, landscape, training)
     warnings = [*training.verdict.warnings, *cycling_warnings(job.experiment, landscape)]
+    warnings += exports.warnings_about_start(job)
     with exports.drawing(job, warnings) as wanted:
         if wanted:
             _draw(job, landscape, training, table)
@@ -135,6 +136,7 @@ def _findings(training: Training, table: "pd.DataFrame") -> dict[str, Any]:
     memories = [asdict(assess(training, table, feature)) for feature in range(len(training.ranges))]
     return {
         "cycles": training.cycles[-1].index,
+        "n_readings": len(table),
         "ranges": [asdict(each) for each in training.ranges],
         "memory": memories[0],
         **({"memories": memories} if len(memories) > 1 else {}),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from jamtrain.app.checks import stability_warnings
 from jamtrain.app.experiment import packing_landscape
 from jamtrain.app.job import Job
 from jamtrain.errors import JamtrainError
@@ -27,6 +28,10 @@ def write_packings(job: Job, landscape: Landscape, end: Point, training: Trainin
     if training and output.trajectory:
         points = [landscape.start, *(leg.end for cycle in training.cycles for leg in cycle.legs)]
         write_trajectory(map(packings.packing_at, points), job.folder / TRAJECTORY)
+
+
+def warnings_about_start(job: Job) -> list[str]:
+    return stability_warnings(job.start) if isinstance(job.start, Equilibrium) else []
 
 
 def describe(job: Job, landscape: Landscape, end: Point) -> dict[str, Any]:

@@ -30,7 +30,10 @@ class Request:
             if (given := self.first.hydra[name]["dir"]) != "auto":
                 if not given:
                     raise InputError(f"hydra.{name}.dir is empty; give a folder")
-                return Path(str(given)).expanduser().absolute()
+                folder = Path(str(given)).expanduser().absolute()
+                if not (existing := next(filter(Path.exists, (folder, *folder.parents)))).is_dir():
+                    raise InputError(f"hydra.{name}.dir={given} must be a folder, but {existing} is a file")
+                return folder
         return None
 
     @property

@@ -15,7 +15,10 @@ def measure_once(job: Job) -> dict[str, Any]:
     landscape = job.landscape()
     exports.write_packings(job, landscape, landscape.start)
     at_rest = job.start if isinstance(job.start, Equilibrium) else None
-    measured, warnings = _measured(job, landscape, landscape.start, at_rest), list[str]()
+    measured, warnings = (
+        _measured(job, landscape, landscape.start, at_rest),
+        exports.warnings_about_start(job),
+    )
     with exports.drawing(job, warnings) as wanted:
         if wanted and at_rest:
             from jamtrain.figures.network import plot_network
@@ -47,7 +50,7 @@ def train_once(job: Job) -> dict[str, Any]:
     result: dict[str, Any] = {
         "status": "converged" if leg.converged else "not_converged",
         "reason": _how_it_ended(leg),
-        "warnings": [],
+        "warnings": exports.warnings_about_start(job),
         "leg_status": leg.status,
         "n_steps": leg.n_steps,
         "loss": leg.loss,

@@ -18,6 +18,7 @@ from typing import Any
 from jamtrain.app.job import record_death, run_job
 from jamtrain.app.launching import Tally
 from jamtrain.app.progress import heartbeat, logging_to_terminal
+from jamtrain.app.summary import counted
 from jamtrain.errors import InputError, JamtrainError, require_at_least, require_positive
 from jamtrain.records.run_folder import FAILED, RESULT, read_json, write_json
 
@@ -116,7 +117,9 @@ class Slurm:
             raise JamtrainError(
                 f"SLURM refused the jobs: {said}. Check the hydra.launcher settings"
             ) from error
-        log.info("submitted %d jobs as SLURM job %s", len(jobs), submitted[0].job_id.partition("_")[0])
+        log.info(
+            "submitted %s as SLURM job %s", counted(len(jobs), "job"), submitted[0].job_id.partition("_")[0]
+        )
         return {job.name: each.job_id for job, each in zip(jobs, submitted, strict=True)}
 
 

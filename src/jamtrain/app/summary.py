@@ -35,7 +35,9 @@ def shown(path: Path) -> str:
 
 def run_lines(folder: Path, result: Mapping[str, Any], tracking: Tracking) -> list[str]:
     lines = [f"{outcome(result)}: {result['reason']}"]
-    if "memory" in result:
+    if result.get("n_readings") == 0:
+        lines.append("nothing was read out: there is no whole cycle among readout.cycles")
+    elif "memory" in result:
         memories = result.get("memories", [result["memory"]])
         lines += [_memory_line(*pair) for pair in zip(memories, result["ranges"], strict=True)]
     if "nu" in result:
@@ -50,13 +52,17 @@ def run_lines(folder: Path, result: Mapping[str, Any], tracking: Tracking) -> li
 
 def outcome(result: Mapping[str, Any]) -> str:
     if result.get("task") == "cycle":
-        return f"{result['status']} after {result['cycles']} cycle{'s' * (result['cycles'] != 1)}"
+        return f"{result['status']} after {counted(result['cycles'], 'cycle')}"
     return result["status"]
 
 
 def job_line(result: Mapping[str, Any]) -> str:
     """A job's outcome, for a sweep's log."""
     return f"{outcome(result)}, {_kind(result['memory'])}" if "memory" in result else outcome(result)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def count_by_status(statuses: Iterable[str]) -> str:

@@ -14,10 +14,11 @@ from jamtrain.app.job import claim, has_work
 from jamtrain.app.launching import Launcher, Tally
 from jamtrain.app.progress import display, explaining_compilation
 from jamtrain.app.request import Request
-from jamtrain.app.summary import count_by_status, dashboard_line, program, report_lines, shown
+from jamtrain.app.summary import count_by_status, counted, dashboard_line, program, report_lines, shown
 from jamtrain.app.sweep_plan import SweepPlan, default_folder, job_configs, plan_sweep
 from jamtrain.app.tracking import tracking_of
 from jamtrain.errors import InputError, JamtrainError
+from jamtrain.landscapes.constraints import Bounds, Constrained
 from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.mechanics.equilibrium import prepare
 from jamtrain.packing.mixture import Mixture
@@ -49,7 +50,9 @@ def run_sweep(request: Request) -> bool:
         finished: dict[Path, Mapping[str, Any]] = {
             job: read_result(job) for job in plan.jobs.keys() - set(to_run)
         }
-        log.info("%d jobs in %s, %d of them finished already", len(plan.jobs), shown(folder), len(finished))
+        log.info(
+            "%s in %s, %d finished already", counted(len(plan.jobs), "job"), shown(folder), len(finished)
+        )
         _compile_once(plan.jobs[job] for job in to_run)
         with tracking.following(folder) if launcher.wait else nullcontext():
             with display() as show:
@@ -57,7 +60,7 @@ def run_sweep(request: Request) -> bool:
                 launcher.launch(folder, to_run, tally)
             if len(tally.results) < len(plan.jobs):
                 print(
-                    f"{len(to_run)} jobs are in SLURM's hands. To collect them, repeat this command without "
+                    f"SLURM has {counted(len(to_run), 'job')}. To collect them, repeat this command without "
                     "hydra.launcher.wait=false.\n"
                     f"To look in at any time: {program()} task=report source={shlex.quote(shown(folder))}"
                 )
@@ -101,7 +104,9 @@ def _set_up(folder: Path, plan: SweepPlan, underway: set[Path]) -> list[Path]:
 def _compile_once(configs: Iterable[RunConfig]) -> None:
     """Fill the cache of compiled code, or every worker would spend its first minute on the same thing."""
     kinds = {
-        repr([config.settings[name] for name in ("system", "engine", "optimizer")]): config.settings
+        repr(
+            [config.settings.get(name) for name in ("system", "engine", "optimizer", "constraints")]
+        ): config.settings
         for config in configs
         if config.settings["engine"]["name"] == "sparse"
     }
@@ -109,10 +114,13 @@ def _compile_once(configs: Iterable[RunConfig]) -> None:
     for settings in kinds.values():
         experiment = experiment_of(settings)
         dimension, optimizer = _dimension(experiment), experiment.optimizer
-        if dimension and (dimension, optimizer.name) not in compiled:
-            compiled.add((dimension, optimizer.name))
+        constrained = bool(settings.get("constraints"))
+        if dimension and (kind := (dimension, optimizer.name, constrained)) not in compiled:
+            compiled.add(kind)
             with explaining_compilation("sparse"), suppress(JamtrainError):
-                train(PackingLandscape(prepare(_SPECIMENS[dimension])), 0.0, optimizer=optimizer, max_steps=2)
+                free = PackingLandscape(prepare(_SPECIMENS[dimension]))
+                specimen = Constrained(free, [Bounds(min=0.5)]) if constrained else free
+                train(specimen, 0.0, optimizer=optimizer, max_steps=2)
 
 
 def _dimension(experiment: Experiment) -> int | None:
@@ -125,7 +133,9 @@ def _dimension(experiment: Experiment) -> int | None:
 
 
 def _outcome_lines(folder: Path, results: Mapping[Path, Mapping[str, Any]]) -> list[str]:
-    lines = [f"{len(results)} jobs: {count_by_status(result['status'] for result in results.values())}"]
+    lines = [
+        f"{counted(len(results), 'job')}: {count_by_status(result['status'] for result in results.values())}"
+    ]
     failures = defaultdict(list)
     for job, result in sorted(results.items()):
         if result["status"] == FAILED:

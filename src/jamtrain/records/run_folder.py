@@ -20,7 +20,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -28,9 +28,6 @@ from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records.atomic import StorageError, cannot_write, write_text
 from jamtrain.records.codec import FORMAT_VERSION, field_names, too_new
 from jamtrain.training.history import Cycle
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 CONFIG, RESULT, LOG, LOCK = "config.json", "result.json", "run.log", ".lock"
 CYCLES, READOUT, LOSSES, DISCONTINUITIES = "cycles.csv", "readout.csv", "losses.csv", "discontinuities.csv"
@@ -121,14 +118,6 @@ def is_finished(status: str) -> bool:
 
 def write_result(folder: Path, result: Mapping[str, Any]) -> None:
     write_json(folder / RESULT, {**result, "versions": versions()})
-
-
-def read_cycles(folder: Path) -> "pd.DataFrame | None":
-    return _read_table(Path(folder, CYCLES))
-
-
-def read_readout(folder: Path) -> "pd.DataFrame | None":
-    return _read_table(Path(folder, READOUT))
 
 
 def figure_paths(folder: Path) -> list[Path]:
@@ -237,14 +226,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _read_table(path: Path) -> "pd.DataFrame | None":
-    import pandas as pd
-
-    try:
-        return pd.read_csv(path)
-    except FileNotFoundError:
-        return None
-    except ValueError as error:
-        raise StorageError(f"{path} is damaged: {error}") from error
