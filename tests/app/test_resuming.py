@@ -2,10 +2,12 @@
 
 import json
 import signal
+import time
 from pathlib import Path
 
 import pytest
 from command_line import (
+    BARE,
     FAULTY,
     PACKING,
     TOY,
@@ -211,3 +213,13 @@ def test_a_run_records_its_settings_seed_and_versions():
     assert (config["format_version"], config["choices"]["system"]) == (1, "toy3d")
     assert (config["settings"]["seed"], config["settings"]["range"]["step"]) == (7, 0.2)
     assert {"jamtrain", "numpy", "numba", "python"} <= set(result_in("run")["versions"])
+
+
+@slow
+def test_ctrl_c_in_the_middle_of_compiled_code_is_not_a_crash():
+    with started(BARE) as process:
+        assert any(line.startswith("cycle   0") for line in process.stderr)
+        time.sleep(0.3)  # any moment must do, and by now it is most likely inside a leg
+        process.send_signal(signal.SIGINT)
+        code, _, err = finish(process)
+    assert code == 130, err

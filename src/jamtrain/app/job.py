@@ -22,6 +22,7 @@ from jamtrain.records import checkpoints, run_folder
 from jamtrain.records.atomic import StorageError, cannot_write, discard_partial_files, write_text
 from jamtrain.records.run_folder import FAILED, RunConfig, is_finished, read_config, read_result
 from jamtrain.records.sweep_folder import is_sweep_folder
+from jamtrain.signals import safely_interruptible
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
@@ -113,6 +114,7 @@ def claim(folder: Path, config: RunConfig) -> bool:
     return True
 
 
+@safely_interruptible()
 def run_job(folder: Path, show: Callable[[str], None], threads: int | None = None) -> dict[str, Any]:
     """Run a claimed folder from its config.json and its checkpoints. An error becomes a `failed` result."""
     with run_folder.exclusive(folder), _logging_to(folder / run_folder.LOG):

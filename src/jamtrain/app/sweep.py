@@ -25,6 +25,7 @@ from jamtrain.packing.mixture import Mixture
 from jamtrain.records import checkpoints
 from jamtrain.records.run_folder import FAILED, RunConfig, exclusive, read_config, read_result
 from jamtrain.records.sweep_folder import write_sweep
+from jamtrain.signals import safely_interruptible
 from jamtrain.training.leg import train
 
 # Each cause of failure names this many of its jobs; summary.csv has them all.
@@ -101,6 +102,7 @@ def _set_up(folder: Path, plan: SweepPlan, underway: set[Path]) -> list[Path]:
     return [job for job in unfinished if job in underway or claim(job, plan.jobs[job])]
 
 
+@safely_interruptible()
 def _compile_once(configs: Iterable[RunConfig]) -> None:
     """Fill the cache of compiled code, or every worker would spend its first minute on the same thing."""
     kinds = {
