@@ -193,7 +193,11 @@ def test_a_packing_let_out_of_its_box_is_drawn_up_to_where_it_unjams(tmp_path, m
 
 def test_a_sweep_shows_the_last_cycle_of_the_runs_that_kept_their_training(tmp_path):
     write_jobs(tmp_path, [{"varied": {"seed": seed}} for seed in range(2)])
-    save_training(tmp_path / "1", invented((MAIN, replace(INNER, observable="c_xxxx"))))
+    training = invented((MAIN, replace(INNER, observable="c_xxxx")))
+    save_training(tmp_path / "1", training)
     losses, path = plot_last_cycles(load_sweep(tmp_path)).axes
     assert (losses.get_title(), len(losses.lines)) == ("seed 1, absorbed", 8)
     assert path.get_legend_handles_labels()[1] == [r"$\nu$ in [0, 0.5]", "$c_{xxxx}$ in [0.1, 0.3]"]
+    save_training(tmp_path / "1", unjammed(training))
+    losses, path = plot_last_cycles(load_sweep(tmp_path)).axes
+    assert (losses.get_xlabel(), path.get_title()[:7]) == ("step of cycle 3", "cycle 2")

@@ -64,6 +64,16 @@ def test_the_page_lists_the_sweeps_runs_and_compares_them(pages):
 
 
 @pytest.mark.slow
+def test_without_a_source_the_page_lists_every_job(pages):
+    said = []
+    serve_dashboard(server_of(pages[0]), open_browser=False, announce=said.append)
+    with browser_page(server_of(pages[0])) as (page, _):
+        page.goto(said[0].split()[1])
+        page.get_by_role("row").filter(has_text="seed=2").wait_for()
+        assert page.get_by_role("row").filter(has_text="two_sided").count() == 3
+
+
+@pytest.mark.slow
 def test_the_saved_view_overlays_the_readouts_against_the_target(pages):
     plotted = """() => {
         const traces = document.querySelector('.js-plotly-plot')?.data?.filter(trace => trace.x?.length > 1);

@@ -36,7 +36,7 @@ def test_a_run_is_logged_with_its_parameters_curves_verdict_and_figures(tmp_path
     (tmp_path / "figures" / "readout.png").write_bytes(b"picture")
     _, stored = copy()
     run = stored.of(tmp_path)
-    assert run.info.status == "FINISHED"
+    assert (run.info.status, run.info.end_time - run.info.start_time) == ("FINISHED", 12_000)
     assert run.data.params == {
         "seed": "7",
         "range.min": "0.0",

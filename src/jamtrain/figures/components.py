@@ -27,6 +27,7 @@ def draw_cycles(axes: Axes, training: Training) -> None:
     last = training.last_whole_cycle
     if not (last and last.index):
         style.note_empty(axes, "no whole cycle")
+        axes.set_xticks([])
         return
     indices = np.unique(np.linspace(1, last.index, MOST_CYCLES_DRAWN).round().astype(int))
     paths = [cycle_path(training, index) for index in indices]
@@ -43,6 +44,7 @@ def draw_last_cycle(axes: Axes, training: Training) -> None:
     last = training.last_whole_cycle
     if not (last and last.index):
         style.note_empty(axes, "no whole cycle")
+        axes.set_xticks([])
         return
     path = cycle_path(training, last.index)
     components = principal_components(path)

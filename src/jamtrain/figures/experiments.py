@@ -127,7 +127,7 @@ def plot_courses(sweep: SweepTables) -> Figure | None:
 
 
 def plot_last_cycles(sweep: SweepTables) -> Figure | None:
-    """The last whole cycle of the first runs: the loss at each step, and the path in its own components."""
+    """The first runs: the losses of the last cycle, and the last whole cycle in its principal components."""
     runs = sweep.runs[sweep.runs["run"].isin(sweep.cycles["run"].unique())].head(MOST_CYCLE_COLUMNS)
     trainings = [
         (run, found) for _, run in runs.iterrows() if (found := load_training(sweep.folder / run["run"]))
@@ -137,7 +137,7 @@ def plot_last_cycles(sweep: SweepTables) -> Figure | None:
     figure, grid = style.panels(2, len(trainings), 0.4 + 3.9 * len(trainings), 6.8, height_ratios=(2, 3))
     keys: dict[str, Artist] = {}
     for (losses, path), (run, training) in zip(grid.T, trainings, strict=True):
-        last = training.last_whole_cycle or training.cycles[-1]
+        last = training.cycles[-1]
         keys |= history.draw_losses(losses, last.legs)
         heading = ", ".join(filter(None, [_run_title(sweep, run), run["status"].replace("_", " ")]))
         losses.set_title(heading, fontsize=10)

@@ -22,7 +22,7 @@ LOG_SPAN = 8.0
 MOST_LABELLED_CELLS = 8
 
 _RATES = {"absorbed": ("absorbed", style.GREY, "s"), "two_sided": ("two-sided memory", style.RED, "o")}
-_CYCLES = "cycles to absorb"
+_CYCLES, _NONE_ABSORBED = "cycles to absorb", "no run was absorbed"
 _WIDTH = "width of the range"
 _BARS: dict[str, Any] = {"markersize": 4, "linewidth": 1, "capsize": 2}
 
@@ -52,6 +52,9 @@ def plot_success(sweep: SweepTables) -> Figure | None:
     median, bars = _with_bars(table, "cycles_median", "cycles")
     cycles.errorbar(median, np.arange(len(table)), xerr=bars, fmt="o", color=style.BLACK, **_BARS)
     cycles.set(xlabel=_CYCLES, xlim=(0, 1.1 * np.nanmax([1, *table["cycles_high"]])))
+    if not table["absorbed"].any():
+        style.note_empty(cycles, _NONE_ABSORBED)
+        cycles.set_xticks([])
     style.legend_below(figure, _rate_keys())
     return figure
 
@@ -118,6 +121,8 @@ def _curves(table: pd.DataFrame, setting: str) -> Figure:
     rates.set(ylabel="share of runs", ylim=(-0.04, 1.04))
     rates.yaxis.set_major_formatter(PercentFormatter(1))
     cycles.set(ylabel=_CYCLES, ylim=(0, 1.1 * np.nanmax([1, *table["cycles_high"]])))
+    if not table["absorbed"].any():
+        style.note_empty(cycles, _NONE_ABSORBED)
     if is_wide and values.min() > 0:
         rates.set_xscale("log")
     if len(values) <= MOST_LABELLED_CELLS or places is not values:

@@ -39,7 +39,7 @@ def saved_view(name: str, created: float, sweep_run_id: str | None) -> str:
         if sweep_run_id
         else "params.seed LIKE '%'",
         # In the usual order, by start time, jobs are folded away under their sweep and are not charted.
-        "orderByKey": "tags.`mlflow.runName`" if sweep_run_id else "attributes.end_time",
+        "orderByKey": "tags.`mlflow.runName`" if sweep_run_id else "tags.`started`",
         "orderByAsc": bool(sweep_run_id),
         "selectedColumns": _COLUMNS,
         "isAccordionReordered": True,

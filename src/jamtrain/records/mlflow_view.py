@@ -238,6 +238,7 @@ def _write(
         client.update_run(run_id, status)
     else:
         ended = max((int(1000 * path.stat().st_mtime) for path in entry.files), default=start)
+        ended = ended if entry.seconds is None else start + int(1000 * entry.seconds)
         client.set_terminated(run_id, status, max(ended, start))
     record(fingerprint=mark)
     return run_id

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -44,6 +45,7 @@ class Entry:
     parameters: dict[str, str] = field(default_factory=dict)
     curves: dict[str, list[Point]] = field(default_factory=dict)
     files: Sequence[Path] = ()
+    seconds: float | None = None  # spent running, which leaves out the wait in a queue
 
 
 def folders_under(source: Path) -> list[Path]:
@@ -83,6 +85,7 @@ def run_entry(folder: Path, varied: Mapping[str, Any], sweep: Path | None) -> En
     name = " ".join(f"{key}={value}" for key, value in varied.items()) or folder.name
     tags = {"sweep": sweep.name} if sweep else {}
     started = (folder / run_folder.CONFIG).stat().st_mtime
+    tags["started"] = datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds")
     try:
         config, result = run_folder.read_config(folder), run_folder.read_result(folder)
         cycles, readout = (read_table(folder, name) for name in (run_folder.CYCLES, run_folder.READOUT))
@@ -106,7 +109,7 @@ def run_entry(folder: Path, varied: Mapping[str, Any], sweep: Path | None) -> En
     }
     ended = result["status"] not in (PENDING, RUNNING, INTERRUPTED)
     files = _files(folder) if ended else ()
-    return Entry(name, result["status"], started, tags, parameters, curves, files)
+    return Entry(name, result["status"], started, tags, parameters, curves, files, result.get("seconds"))
 
 
 def sweep_entry(folder: Path, statuses: Sequence[str]) -> Entry:
