@@ -16,6 +16,7 @@ from jamtrain.landscapes.constraints import Constrained, unconstrained
 from jamtrain.landscapes.interface import Health, Landscape, Point
 from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.memory.line_scan import LEAST_JUMP, Crossing, Line, Station, locate, scan
+from jamtrain.signals import safely_interruptible
 from jamtrain.training.optimizers import Optimizer
 
 if TYPE_CHECKING:
@@ -127,6 +128,7 @@ class LineProbe:
         return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
 
+@safely_interruptible()
 def probe_line(
     landscape: Landscape,
     start: Point | Floats,

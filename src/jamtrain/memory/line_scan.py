@@ -9,6 +9,7 @@ import numpy as np
 from jamtrain.arrays import Floats, Ints
 from jamtrain.errors import JamtrainError
 from jamtrain.landscapes.interface import Health, Landscape, Point, Tracker
+from jamtrain.signals import safely_interruptible
 
 # Bisection stops at this distance, relative to the largest parameter: a relaxed gap is no more precise.
 RESOLUTION = 1e-12
@@ -71,6 +72,7 @@ class Line(NamedTuple):
         """`RESOLUTION`, as a change of gamma."""
         return RESOLUTION * max(float(np.abs(self.origin.theta).max()), self.length) / self.length
 
+    @safely_interruptible()
     def walk(self, start: Point, gammas: Floats | list[float]) -> list[Station]:
         """Visit each gamma in turn, carrying the state from `start`, for as long as the landscape holds."""
         tracker, stations = self.landscape.follow(start, self.observable), []
