@@ -27,6 +27,9 @@ class PackingLandscape:
     `packing.small_diameter`, which is 1 for the paper's mixture, and stiffnesses in their median.
 
     `functions` names further observables, each a JAX function of the (d, d, d, d) modulus tensor.
+
+    `relaxation_steps` allows only that many FIRE steps for each change of theta. Until the forces balance,
+    samples are `Health.RELAXING`: those of the packing held where it is by fixed forces on its particles.
     """
 
     default_observable = "nu"
@@ -38,12 +41,13 @@ class PackingLandscape:
         *,
         parameters: Parameters | None = None,
         engine: str = "sparse",
+        relaxation_steps: int | None = None,
         functions: Mapping[str, Callable[[Any], Any]] | None = None,
     ) -> None:
         require_minimum_image(packing, potential)
         self.potential = potential
         self.engine = engine
-        self._make_solid = engine_named(engine)
+        self._make_solid = engine_named(engine, relaxation_steps)
         self._packing, self._potential, self._units = reduce(packing, potential)
         self.parameter_map, theta = map_parameters(self._packing, parameters or Parameters())
         self._functions = {
@@ -128,12 +132,12 @@ class SolidTracker:
         self._theta[:] = theta
         diameters, stiffness = self._map.particles(theta)
         result = self._solid.respond(diameters, stiffness, self._observable)
-        if result.health != Health.OK:
+        if result.health not in (Health.OK, Health.RELAXING):
             return Sample(result.health, np.nan, self._no_gradient, 0, 0.0, self._no_gradient)
         before, self._contacts = self._contacts, self._solid.contacts()
         changes = 0 if before is None else branch_changes(before, self._contacts)
         gradient = self._map.pull_back(np.stack([result.d_diameters, result.d_stiffness]))
-        return Sample(Health.OK, result.value, gradient, changes, 0.0, self._no_gradient)
+        return Sample(result.health, result.value, gradient, changes, 0.0, self._no_gradient)
 
     def point(self) -> Point:
         return Point(self._theta.copy(), self._solid.positions(), self._environment)

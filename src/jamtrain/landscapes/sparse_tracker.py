@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import types
-from numba.extending import overload_method
+from numba.extending import overload_method, typeof_impl
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.landscapes.interface import Health, Point, Sample
@@ -53,8 +53,10 @@ def track(solid: SparseSolid, parameters: ParameterMap, observable: Ratio, start
     return SparseTracker(
         workspace=solid.workspace,
         positions=solid.particles.positions,
-        parameters=parameters,
-        observable=observable,
+        parameters=ParameterMap(np.array(parameters.slot), np.array(parameters.base)),
+        observable=Ratio(
+            np.array(observable.numerator), np.array(observable.denominator), float(observable.offset)
+        ),
         environment=start.environment,
         theta=start.theta.copy(),
         traits=parameters.base.copy(),
@@ -62,6 +64,19 @@ def track(solid: SparseSolid, parameters: ParameterMap, observable: Ratio, start
         gradient=np.zeros_like(start.theta),
         no_gradient=np.zeros_like(start.theta),
     )
+
+
+_TYPES: dict[Any, Any] = {}
+
+
+@typeof_impl.register(SparseTracker)
+def _type_of_tracker(tracker: SparseTracker, context: Any) -> Any:
+    """numba would work this out anew on every call, which takes as long as ten steps. `track` copies
+    its arrays, so that only the workspace and the environment can differ in type."""
+    key = tracker.workspace._numba_type_, type(tracker.environment)
+    if key not in _TYPES:
+        _TYPES[key] = typeof_impl.dispatch(tuple)(tracker, context)
+    return _TYPES[key]
 
 
 def _sample(tracker: SparseTracker, theta: Floats) -> Sample:

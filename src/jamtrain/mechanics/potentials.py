@@ -1,13 +1,13 @@
 """Pair potentials. A pair's energy is its stiffness k times `energy(r, sigma)`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from jamtrain.errors import InputError, require_positive
 
 
-class Potential(Protocol):
+class Potential(Hashable, Protocol):
     """A function of the distance r and the pair's mean diameter sigma."""
 
     @property

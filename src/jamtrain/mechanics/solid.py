@@ -5,10 +5,12 @@ Engines work in reduced units, in which a small diameter and a typical stiffness
 
 from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
+from numbers import Integral
 from typing import NamedTuple, Protocol
 
 from jamtrain.arrays import Floats, Ints
-from jamtrain.errors import unknown_choice
+from jamtrain.errors import InputError, unknown_choice
 from jamtrain.mechanics.observables import Observable
 from jamtrain.mechanics.potentials import Potential
 from jamtrain.packing.particles import Packing
@@ -33,7 +35,7 @@ class Health(IntEnum):
 
 
 class Response(NamedTuple):
-    """A solid at its minimum. Unless `health` is OK the other fields mean nothing."""
+    """A solid at its minimum. Unless `health` is OK or RELAXING the other fields mean nothing."""
 
     health: Health
     response: Floats  # in the order of `observables.response_names`
@@ -61,12 +63,25 @@ Engine = Callable[[Packing, Potential], Solid]
 ENGINES = ("sparse", "reference")
 
 
-def engine_named(name: str) -> Engine:
-    """Import an engine only when it is asked for: the reference one takes seconds to load."""
+def engine_named(name: str, relaxation_steps: int | None = None) -> Engine:
+    """Import an engine only when it is asked for: the reference one takes seconds to load.
+
+    `relaxation_steps` cuts every relaxation short after that many steps.
+    """
+    if relaxation_steps is not None:
+        if not (isinstance(relaxation_steps, Integral) and 1 <= relaxation_steps < 2**63):
+            raise InputError(
+                f"engine.relaxation_steps={relaxation_steps} must be a whole number of at least 1, "
+                "or null to relax fully"
+            )
+        if name == "reference":
+            raise InputError(
+                "engine.relaxation_steps needs engine=sparse; the reference always relaxes fully"
+            )
     if name == "sparse":
         from jamtrain.mechanics.sparse.engine import SparseSolid
 
-        return SparseSolid
+        return partial(SparseSolid, relaxation_steps=relaxation_steps)
     if name == "reference":
         from jamtrain.mechanics.reference import ReferenceSolid
 

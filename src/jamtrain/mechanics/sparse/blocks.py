@@ -18,11 +18,25 @@ from jamtrain.mechanics.observables import STRAINS
 
 _DOUBLE, _LANE, _FUSE = ir.DoubleType(), ir.IntType(32), ("contract",)
 
+# The strains of 2D and of 3D, padded with zeros to fill whole registers.
+STRAIN_LANES = (4, 8)
+
+
+def _padded(size: int) -> int:
+    return 1 << (size - 1).bit_length()
+
+
+def _constant(values: Sequence[float]) -> Any:
+    return ir.VectorType(_DOUBLE, _padded(len(values)))(
+        [*values, *[0.0] * (_padded(len(values)) - len(values))]
+    )
+
 
 class _Shaped(types.Type):
     def __init__(self, rows: int, columns: int) -> None:
         self.rows, self.columns, self.size = rows, columns, rows * columns
-        self.vector = ir.VectorType(_DOUBLE, self.size)
+        # LLVM carries a vector round a loop in registers only if its length is a power of two.
+        self.vector = ir.VectorType(_DOUBLE, _padded(self.size))
         super().__init__(f"{type(self).__name__}({rows}, {columns})")
 
     def lanes(self) -> list[tuple[int, int]]:
@@ -41,8 +55,10 @@ register_model(Block)(lambda manager, kind: models.PrimitiveModel(manager, kind,
 register_model(BlockArray)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLE.as_pointer()))
 
 
-def _shuffle(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes)))
+def _shuffle(builder: Any, vector: Any, lanes: Sequence[int], length: int | None = None) -> Any:
+    """The spare lanes of the result are undefined, so that no work is done for them."""
+    mask = [*lanes, *[vector.type.count] * ((length or _padded(len(lanes))) - len(lanes))]
+    return builder.shuffle_vector(vector, vector.type(ir.Undefined), ir.VectorType(_LANE, len(mask))(mask))
 
 
 def _sum(builder: Any, terms: Sequence[Any]) -> Any:
@@ -87,20 +103,39 @@ def _scale(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.fmul(_shuffle(builder, first_lane, [0] * kind.size), values[1], flags=_FUSE)
 
 
+def _products(builder: Any, kinds: Sequence[Block], values: Sequence[Any]) -> list[Any]:
+    """The terms of a matrix product. Between 2-by-2 blocks, column b starts its sum at b, which saves
+    one of the two shuffles of the left block."""
+    (left, right), inner = kinds, kinds[0].columns
+    lanes, turn = Block(left.rows, right.columns).lanes(), left == right == Block(2, 2)
+    return [
+        builder.fmul(
+            _shuffle(builder, values[0], [a * inner + (b * turn + c) % inner for a, b in lanes]),
+            _shuffle(builder, values[1], [(b * turn + c) % inner * right.columns + b for _, b in lanes]),
+            flags=_FUSE,
+        )
+        for c in range(inner)
+    ]
+
+
 @_operation(
     operator.matmul, (Block, Block), lambda a, b: Block(a.rows, b.columns) if a.columns == b.rows else None
 )
 def _multiply(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    (left, right), lanes = signature.args, signature.return_type.lanes()
-    products = [
-        builder.fmul(
-            _shuffle(builder, values[0], [a * left.columns + c for a, _ in lanes]),
-            _shuffle(builder, values[1], [c * right.columns + b for _, b in lanes]),
-            flags=_FUSE,
-        )
-        for c in range(left.columns)
-    ]
-    return _sum(builder, products)
+    return _sum(builder, _products(builder, signature.args, values))
+
+
+def _minus_product(typing_context: Any, total: Any, left: Any, right: Any) -> Any:
+    """total - left @ right, in fused multiply-adds alone."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = values[0]
+        for term in _products(builder, signature.args[1:], values[1:]):
+            result = builder.fsub(result, term, flags=_FUSE)
+        return result
+
+    fits = left.columns == right.rows and total == Block(left.rows, right.columns)
+    return (total(total, left, right), generate) if fits else None
 
 
 @_operation(operator.getitem, (Block, types.BaseTuple), lambda block, index: types.float64)
@@ -114,14 +149,15 @@ def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, index = signature.args[0], context.cast(builder, values[1], signature.args[1], types.intp)
     first = builder.gep(values[0], [builder.mul(index, index.type(kind.size))], inbounds=True)
-    return builder.bitcast(first, kind.vector.as_pointer())
+    return builder.bitcast(first, ir.VectorType(_DOUBLE, kind.size).as_pointer())
 
 
 @_operation(
     operator.getitem, (BlockArray, types.Integer), lambda array, index: Block(array.rows, array.columns)
 )
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_address(context, builder, signature, values), align=8)
+    stored = builder.load(_address(context, builder, signature, values), align=8)
+    return _shuffle(builder, stored, range(signature.args[0].size))
 
 
 @_operation(
@@ -130,7 +166,12 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     lambda array, index, block: types.none if block == Block(array.rows, array.columns) else None,
 )
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    builder.store(values[2], _address(context, builder, signature, values), align=8)
+    size = signature.args[0].size
+    builder.store(
+        _shuffle(builder, values[2], range(size), size),
+        _address(context, builder, signature, values),
+        align=8,
+    )
     return context.get_dummy_value()
 
 
@@ -149,12 +190,12 @@ def _vectors(typing_context: Any, array: Any, axes: Any) -> Any:
 def _zero(typing_context: Any, like: Any) -> Any:
     """The zero block in the shape of a block, or of the items of an array of them."""
     kind = Block(like.rows, like.columns)
-    return kind(like), lambda *_: kind.vector([0.0] * kind.size)
+    return kind(like), lambda *_: _constant([0.0] * kind.size)
 
 
 def _identity(typing_context: Any, axes: Any) -> Any:
     kind = Block(len(axes), len(axes))
-    return kind(axes), lambda *_: kind.vector([float(a == b) for a, b in kind.lanes()])
+    return kind(axes), lambda *_: _constant([float(a == b) for a, b in kind.lanes()])
 
 
 def _transpose(typing_context: Any, block: Any) -> Any:
@@ -173,38 +214,42 @@ def _dot(typing_context: Any, first: Any, second: Any) -> Any:
     return (types.float64(first, second), generate) if first == second else None
 
 
-def _strain_entry(strain: tuple[int, int], a: int) -> tuple[int, float]:
-    """Row a of a strain has at most one entry: its column and its value."""
-    i, j = strain
-    return (i + j - a, 1.0 if i == j else 0.5) if a in strain else (0, 0.0)
+def _strain_entry(d: int, s: int, a: int) -> tuple[int, float]:
+    """Row a of strain s has at most one entry: its column and its value."""
+    if s >= len(STRAINS[d]) or a not in STRAINS[d][s]:
+        return 0, 0.0
+    i, j = STRAINS[d][s]
+    return i + j - a, 1.0 if i == j else 0.5
 
 
 def _strained(typing_context: Any, vector: Any) -> Any:
-    """The matrix whose row s is e_s r, for the strains e_s of `STRAINS`."""
-    strains = STRAINS[vector.columns]
-    kind = Block(len(strains), vector.columns)
-    lanes, factors = zip(*(_strain_entry(strains[s], a) for s, a in kind.lanes()), strict=True)
+    """The matrix whose column s is e_s r, for the strains e_s of `STRAINS`."""
+    d = vector.columns
+    kind = Block(d, STRAIN_LANES[d - 2])
+    lanes, factors = zip(*(_strain_entry(d, s, a) for a, s in kind.lanes()), strict=True)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.fmul(_shuffle(builder, values[0], lanes), kind.vector(list(factors)), flags=_FUSE)
+        return builder.fmul(_shuffle(builder, values[0], lanes), _constant(factors), flags=_FUSE)
 
     return kind(vector), generate
 
 
-def _strained_sum(typing_context: Any, rows: Any) -> Any:
-    """The vector sum_s e_s y_s, for a matrix with rows y_s."""
-    d = rows.columns
+def _strained_sum(typing_context: Any, columns: Any) -> Any:
+    """The vector sum_s e_s y_s, for a matrix with columns y_s."""
+    d = columns.rows
     kind = Block(1, d)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         terms = []
-        for s, strain in enumerate(STRAINS[d]):
-            lanes, factors = zip(*(_strain_entry(strain, a) for a in range(d)), strict=True)
-            picked = _shuffle(builder, values[0], [s * d + lane for lane in lanes])
-            terms.append(builder.fmul(picked, kind.vector(list(factors)), flags=_FUSE))
+        for b in range(d):
+            # Exactly one strain takes component b of its vector into component a.
+            strains = [STRAINS[d].index((min(a, b), max(a, b))) for a in range(d)]
+            picked = _shuffle(builder, values[0], [b * columns.columns + s for s in strains])
+            factors = [1.0 if a == b else 0.5 for a in range(d)]
+            terms.append(builder.fmul(picked, _constant(factors), flags=_FUSE))
         return _sum(builder, terms)
 
-    return kind(rows), generate
+    return kind(columns), generate
 
 
 blocks: Any = intrinsic(_blocks)
@@ -212,6 +257,7 @@ vectors: Any = intrinsic(_vectors)
 zero: Any = intrinsic(_zero)
 identity: Any = intrinsic(_identity)
 transpose: Any = intrinsic(_transpose)
+minus_product: Any = intrinsic(_minus_product)
 dot: Any = intrinsic(_dot)
 strained: Any = intrinsic(_strained)
 strained_sum: Any = intrinsic(_strained_sum)

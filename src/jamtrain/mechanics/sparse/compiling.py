@@ -23,8 +23,8 @@ ENGINE_SOURCES = (
     *(Path(__file__).parents[1] / name for name in ("solid.py", "observables.py")),
 )
 
-# Room for the largest `scratch` array: six strains by six.
-SCRATCH_SIZE = 36
+# Room for the largest `scratch` array: a matrix over the strains of 3D, padded.
+SCRATCH_SIZE = 64
 
 
 def cache_folder(sources: Iterable[Path]) -> Path:

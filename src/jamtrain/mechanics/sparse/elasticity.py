@@ -21,7 +21,7 @@ from jamtrain.mechanics.sparse.blocks import (
 from jamtrain.mechanics.sparse.compiling import inlined, kernel, scratch, shaped
 from jamtrain.mechanics.sparse.factor import ONE_FIELD, Factor, solve
 from jamtrain.mechanics.sparse.hessian import pair_stiffness
-from jamtrain.mechanics.sparse.laws import Law, derivatives
+from jamtrain.mechanics.sparse.laws import Law, third_derivative
 from jamtrain.mechanics.sparse.pairs import (
     CURVATURE,
     D_FORCE,
@@ -41,10 +41,8 @@ from jamtrain.mechanics.sparse.particles import DIAMETER, STIFFNESS, Particles
 def compute_response(particles: Particles, pairs: Pairs, factor: Factor, volume: float) -> None:
     """Fill `response` and `nonaffine`: V c_st = sum (e_s r) . K (e_t r) - u_s . H u_t."""
     axes, strains, ends, bonds = particles.axes, particles.strains, shaped(pairs.ends, (2,)), pairs.bonds
-    loads, nonaffine = (
-        blocks(particles.strain_forces, strains, axes),
-        blocks(particles.nonaffine, strains, axes),
-    )
+    loads = blocks(particles.strain_forces, axes, strains)
+    nonaffine = blocks(particles.nonaffine, axes, strains)
     for i in range(len(particles.positions)):
         loads[i] = zero(loads)
     c, energy, virial = zero(identity(strains)), 0.0, 0.0
@@ -52,18 +50,18 @@ def compute_response(particles: Particles, pairs: Pairs, factor: Factor, volume:
         energy += bonds[ENERGY, p]
         virial += bonds[TENSION, p] * bonds[DISTANCE, p] ** 2
         affine = strained(vectors(pairs.separation, axes)[p])
-        load = affine @ pair_stiffness(pairs, p, axes)
+        load = pair_stiffness(pairs, p, axes) @ affine
         loads[ends[p, 0]] += load
         loads[ends[p, 1]] -= load
-        c += load @ transpose(affine)
+        c += transpose(affine) @ load
     solve(factor, particles.strain_forces, particles.nonaffine, strains)
     for i in range(len(particles.positions)):
-        c -= loads[i] @ transpose(nonaffine[i])
+        c -= transpose(loads[i]) @ nonaffine[i]
     particles.response[observables.ENERGY] = energy
     particles.response[observables.PRESSURE] = -virial / (len(axes) * volume)
-    slot = observables.FIRST_CONSTANT
-    for s in range(len(strains)):
-        for t in range(s, len(strains)):
+    slot, n_strains = observables.FIRST_CONSTANT, len(axes) * (len(axes) + 1) // 2
+    for s in range(n_strains):
+        for t in range(s, n_strains):
             particles.response[slot] = c[s, t] / volume
             slot += 1
 
@@ -101,11 +99,12 @@ def compute_gradient(
 
 
 @inlined
-def _weight_matrix(weights: Floats, strains: tuple[int, ...]) -> Any:
+def _weight_matrix(weights: Floats, d: int, strains: tuple[int, ...]) -> Any:
     """The symmetric W for which the weights of the constants give sum_st W_st c_st."""
     matrix, slot = scratch((len(strains), len(strains))), observables.FIRST_CONSTANT
-    for s in range(len(strains)):
-        for t in range(s, len(strains)):
+    blocks(matrix, strains, strains)[0] = zero(identity(strains))
+    for s in range(d * (d + 1) // 2):
+        for t in range(s, d * (d + 1) // 2):
             matrix[s, t] = matrix[t, s] = weights[slot] * (1.0 if s == t else 0.5)
             slot += 1
     return blocks(matrix, strains, strains)[0]
@@ -123,8 +122,8 @@ def _partial_derivatives(
     """
     axes, ends, bonds, power = particles.axes, shaped(pairs.ends, (2,)), pairs.bonds, law.sigma_power
     separation, slope = vectors(pairs.separation, axes), vectors(particles.forces, axes)
-    nonaffine = blocks(particles.nonaffine, particles.strains, axes)
-    matrix = 1 / volume * _weight_matrix(weights, particles.strains)
+    nonaffine = blocks(particles.nonaffine, axes, particles.strains)
+    matrix = 1 / volume * _weight_matrix(weights, len(axes), particles.strains)
     a0, per_virial = weights[observables.ENERGY], -weights[observables.PRESSURE] / (len(axes) * volume)
     for i in range(len(particles.positions)):
         slope[i] = zero(slope)
@@ -135,17 +134,17 @@ def _partial_derivatives(
             continue
         i, j, r, inverse_sigma = ends[p, 0], ends[p, 1], bonds[DISTANCE, p], bonds[INVERSE_SIGMA, p]
         inverse_r, u0, u1, radial = 1 / r, bonds[ENERGY, p], tension * r, u2 - tension
-        u3 = bonds[ENERGY_SCALE, p] * inverse_sigma**3 * derivatives(law, r * inverse_sigma)[3]
+        u3 = third_derivative(law, r, inverse_sigma, bonds[ENERGY_SCALE, p], u2)
         n = inverse_r * separation[p]
         w = strained(separation[p]) + nonaffine[j] - nonaffine[i]
-        v = matrix @ w
-        m_n = n @ transpose(w) @ v
+        v = w @ matrix
+        m_n = n @ w @ transpose(v)
         a2 = dot(m_n, n)
         across = dot(w, v) - a2
         # As r changes: its length does, n turns, and so does e_s r.
         along = u3 * a2 + radial * inverse_r * (across - 2 * a2) + per_virial * (u2 * r + u1)
         pull = along * n + 2 * radial * inverse_r * m_n
-        pull += 2.0 * strained_sum(v @ (tension * identity(axes) + radial * (transpose(n) @ n)))
+        pull += 2.0 * strained_sum(tension * v + transpose(radial * n) @ (n @ v))
         slope[j] += pull
         slope[i] -= pull
         a1 = across * inverse_r + per_virial * r

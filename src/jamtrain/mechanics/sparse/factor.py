@@ -6,14 +6,19 @@ import numpy as np
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.mechanics.sparse.blocks import (
+    STRAIN_LANES,
     blocks,
+    minus_product,
     transpose,
 )
 from jamtrain.mechanics.sparse.compiling import inlined, kernel, routine, scratch
 from jamtrain.mechanics.sparse.pairs import Indices, Pairs
+from jamtrain.mechanics.sparse.panels import WIDEST_PANEL, find_panels, subtract_panel
 
 # The `fields` of a solve for a single displacement.
 ONE_FIELD = (0,)
+# The number of columns that `_subtract_columns` takes at once.
+RUN = 3
 
 
 class Factor(NamedTuple):
@@ -26,15 +31,19 @@ class Factor(NamedTuple):
     rank: Indices
     column_start: Indices
     row: Indices  # of each block
-    row_start: Indices  # row j of L has the blocks row_block[row_start[j] : row_start[j + 1]]
+    # Row j's blocks are row_block[row_start[j] : row_start[j + 1]], but for those in finished panels.
+    row_start: Indices
     row_block: Indices
     row_column: Indices
+    row_run: Indices  # how many of a row's blocks, from this one on, have the same rows below them
+    panel_end: Indices  # the last column of each column's panel, or N where it is in none
     pair_block: Indices  # where each listed pair's block lies
     diagonal: Floats
     inverse: Floats
     lower: Floats
-    place: Indices  # scratch: the block in each row of the column at hand
+    column: Floats  # scratch: the column at hand, with a block for every row
     work: Floats  # scratch: right-hand sides in the order of `rank`
+    dense: Floats  # scratch: a panel's two packed copies, and a part of their product
 
 
 @routine
@@ -43,7 +52,7 @@ def plan_factor(axes: tuple[int, ...], pairs: Pairs, rank: Indices) -> Factor:
     n, d = len(rank), len(axes)
     particle, parent, seen = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
     column_start = np.empty(n + 1, np.uint32)
-    size = _count_blocks(pairs, rank, particle, parent, seen, column_start)
+    size, tallest = _count_blocks(pairs, rank, particle, parent, seen, column_start)
     factor = Factor(
         axes,
         rank,
@@ -52,14 +61,20 @@ def plan_factor(axes: tuple[int, ...], pairs: Pairs, rank: Indices) -> Factor:
         np.empty(n + 1, np.uint32),
         np.empty(size, np.uint32),
         np.empty(size, np.uint32),
+        np.empty(size, np.uint32),
+        np.empty(n, np.uint32),
         np.empty(len(pairs.ends), np.uint32),
         np.empty((n, d, d)),
         np.empty((n, d, d)),
         np.empty((size, d, d)),
-        np.empty(n, np.uint32),
-        np.empty((n, d * (d + 1) // 2, d)),
+        np.empty((n, d, d)),
+        np.empty((n, d, STRAIN_LANES[d - 2])),
+        np.empty((3, (d * tallest + 8) * d * WIDEST_PANEL)),
     )
-    _place_blocks(pairs, factor, particle, parent, seen)
+    find_panels(column_start, parent, factor.panel_end)
+    free = np.empty(n, np.uint32)
+    _place_blocks(pairs, factor, particle, parent, seen, free)
+    _list_rows(factor, free)
     return factor
 
 
@@ -72,7 +87,8 @@ def _other_rank(pairs: Pairs, rank: Indices, link: int, particle: int) -> int:
 @kernel
 def _count_blocks(
     pairs: Pairs, rank: Indices, particle: Ints, parent: Ints, seen: Ints, column_start: Indices
-) -> int:
+) -> tuple[int, int]:
+    """Fill in the tree and the columns' starts. Returns the number of blocks, and the most in a column."""
     n = len(rank)
     column_start[0] = 0
     for i in range(n):
@@ -87,22 +103,26 @@ def _count_blocks(
                 column_start[k + 1] += 1
                 seen[k] = j
                 k = parent[k]
+    tallest = 0
     for j in range(n):
+        tallest = max(tallest, column_start[j + 1])
         column_start[j + 1] += column_start[j]
-    return int(column_start[n])
+    return int(column_start[n]), tallest
 
 
 @kernel
-def _place_blocks(pairs: Pairs, factor: Factor, particle: Ints, parent: Ints, seen: Ints) -> None:
-    free, count = factor.place, 0
+def _place_blocks(
+    pairs: Pairs, factor: Factor, particle: Ints, parent: Ints, seen: Ints, free: Indices
+) -> None:
+    count = 0
     for j in range(len(factor.rank)):
         free[j], seen[j], factor.row_start[j] = factor.column_start[j], j, count
         for link in range(pairs.first_link[particle[j]], pairs.first_link[particle[j] + 1]):
             k = neighbour = _other_rank(pairs, factor.rank, link, particle[j])
             while k < j and seen[k] != j:
-                factor.row[free[k]], factor.row_block[count], factor.row_column[count] = j, free[k], k
+                factor.row[free[k]] = j
                 free[k] += 1
-                count += 1
+                count += j <= factor.panel_end[k]
                 seen[k] = j
                 k = parent[k]
             if neighbour < j:
@@ -111,28 +131,92 @@ def _place_blocks(pairs: Pairs, factor: Factor, particle: Ints, parent: Ints, se
 
 
 @kernel
+def _list_rows(factor: Factor, free: Indices) -> None:
+    """List each row's blocks by column. Below a row, a column's pattern is part of its parent's, so
+    the two are the same if they are equally long."""
+    start = factor.column_start
+    for j in range(len(factor.rank)):
+        free[j] = factor.row_start[j + 1]
+    for k in range(len(factor.rank) - 1, -1, -1):
+        for p in range(start[k], start[k + 1]):
+            j = factor.row[p]
+            if j > factor.panel_end[k]:
+                break
+            after = free[j]
+            free[j] -= 1
+            in_run = (
+                after < factor.row_start[j + 1]
+                and factor.row_column[after] == factor.row[start[k]]
+                and start[factor.row_column[after] + 1] - factor.row_block[after] == start[k + 1] - p
+            )
+            run = factor.row_run[after] + 1 if in_run else 1
+            factor.row_block[free[j]], factor.row_column[free[j]], factor.row_run[free[j]] = p, k, run
+
+
+@kernel
 def decompose(factor: Factor, definite: bool) -> bool:
     """Factor in place, a column at a time: D_j = H_jj - sum_k L_jk D_k L_jk^T, and
     L_ij = (H_ij - sum_k L_ik D_k L_jk^T) D_j^-1. If `definite`, give up unless H is positive definite."""
-    axes, row, place, start = factor.axes, factor.row, factor.place, factor.column_start
+    axes, row, start = factor.axes, factor.row, factor.column_start
+    column = blocks(factor.column, axes, axes)
     lower, diagonal = blocks(factor.lower, axes, axes), blocks(factor.diagonal, axes, axes)
     for j in range(len(factor.rank)):
         for q in range(start[j], start[j + 1]):
-            place[row[q]] = q
-        pivot = diagonal[j]
-        for entry in range(factor.row_start[j], factor.row_start[j + 1]):
-            p, k = factor.row_block[entry], factor.row_column[entry]
-            right = diagonal[k] @ transpose(lower[p])
-            pivot -= lower[p] @ right
-            for q in range(np.uint32(p + 1), start[k + 1]):
-                lower[place[row[q]]] -= lower[q] @ right
+            column[row[q]] = lower[q]
+        pivot, entry = diagonal[j], np.uint64(factor.row_start[j])
+        while entry < factor.row_start[j + 1]:
+            if factor.row_run[entry] >= RUN:
+                pivot -= _subtract_columns(factor, entry)
+                entry += np.uint64(RUN)
+            else:
+                pivot -= _subtract_column(factor, entry)
+                entry += np.uint64(1)
         inverse, positive = invert(pivot, axes)
         if definite and not positive:
             return False
         diagonal[j], blocks(factor.inverse, axes, axes)[j] = pivot, inverse
         for q in range(start[j], start[j + 1]):
-            lower[q] = lower[q] @ inverse
+            lower[q] = column[row[q]] @ inverse
+        if factor.panel_end[j] == j:
+            subtract_panel(factor, j)
     return True
+
+
+@inlined
+def _source(factor: Factor, entry: Any) -> tuple[Any, Any, Any]:
+    """For a row's block L_jk: where it lies, the length of column k from there on, and D_k L_jk^T."""
+    axes, entry = factor.axes, np.uint64(entry)
+    p, k = np.uint64(factor.row_block[entry]), factor.row_column[entry]
+    right = blocks(factor.diagonal, axes, axes)[k] @ transpose(blocks(factor.lower, axes, axes)[p])
+    return p, factor.column_start[k + np.uint64(1)] - p, right
+
+
+@inlined
+def _subtract_column(factor: Factor, entry: Any) -> Any:
+    """Subtract column k's share from the column at hand, and return its share of the pivot."""
+    axes = factor.axes
+    lower, column = blocks(factor.lower, axes, axes), blocks(factor.column, axes, axes)
+    p, length, right = _source(factor, entry)
+    for t in range(np.uint64(1), length):
+        i = factor.row[p + t]
+        column[i] = minus_product(column[i], lower[p + t], right)
+    return lower[p] @ right
+
+
+@inlined
+def _subtract_columns(factor: Factor, entry: Any) -> Any:
+    """The same for `RUN` columns with the same rows, which share each load and store."""
+    axes = factor.axes
+    lower, column = blocks(factor.lower, axes, axes), blocks(factor.column, axes, axes)
+    p0, length, right0 = _source(factor, entry)
+    p1, _, right1 = _source(factor, entry + 1)
+    p2, _, right2 = _source(factor, entry + 2)
+    for t in range(np.uint64(1), length):
+        i = factor.row[p0 + t]
+        block = minus_product(column[i], lower[p0 + t], right0)
+        block = minus_product(block, lower[p1 + t], right1)
+        column[i] = minus_product(block, lower[p2 + t], right2)
+    return lower[p0] @ right0 + lower[p1] @ right1 + lower[p2] @ right2
 
 
 @inlined
@@ -157,21 +241,21 @@ def invert(m: Any, axes: tuple[int, ...]) -> tuple[Any, bool]:
 
 @kernel
 def solve(factor: Factor, loads: Floats, solution: Floats, fields: tuple[int, ...]) -> None:
-    """H solution = loads, for arrays of shape (N, len(fields), d), in one pass down the factor and one up."""
+    """H solution = loads, for arrays of shape (N, d, len(fields)), in one pass down the factor and one up."""
     axes, row, start, n = factor.axes, factor.row, factor.column_start, len(factor.rank)
     lower, inverse = blocks(factor.lower, axes, axes), blocks(factor.inverse, axes, axes)
-    work = blocks(factor.work, fields, axes)
+    work = blocks(factor.work, axes, fields)
     for i in range(n):
-        work[factor.rank[i]] = blocks(loads, fields, axes)[i]
+        work[factor.rank[i]] = blocks(loads, axes, fields)[i]
     for j in range(n):
         x = work[j]
         for q in range(start[j], start[j + 1]):
-            work[row[q]] -= x @ transpose(lower[q])
+            work[row[q]] = minus_product(work[row[q]], lower[q], x)
     for j in range(n - 1, -1, -1):
-        x = work[j] @ inverse[j]
+        x = inverse[j] @ work[j]
         # The nearest row comes last, because it was finished last.
         for q in range(np.int64(start[j + 1]) - 1, np.int64(start[j]) - 1, -1):
-            x -= work[row[np.uint32(q)]] @ lower[q]
+            x -= transpose(lower[q]) @ work[row[np.uint32(q)]]
         work[j] = x
     for i in range(n):
-        blocks(solution, fields, axes)[i] = work[factor.rank[i]]
+        blocks(solution, axes, fields)[i] = work[factor.rank[i]]

@@ -1,6 +1,7 @@
 """FIRE (Bitzek et al., Phys. Rev. Lett. 97, 170201): damped dynamics that steers down the force."""
 
 import math
+from typing import NamedTuple
 
 from jamtrain.mechanics.sparse.blocks import (
     dot,
@@ -10,14 +11,27 @@ from jamtrain.mechanics.sparse.blocks import (
 from jamtrain.mechanics.sparse.compiling import entry, kernel
 from jamtrain.mechanics.sparse.forces import compute_forces, largest_stiffness, mix_traits
 from jamtrain.mechanics.sparse.laws import Law
-from jamtrain.mechanics.sparse.pairs import is_stale, list_pairs
+from jamtrain.mechanics.sparse.pairs import Pairs, is_stale, list_pairs
 from jamtrain.mechanics.sparse.particles import Box, Particles
 
 FIRE_SKIN = 0.25
 # No particle moves further than this in a step, so that none passes through another.
 LONGEST_MOVE = 0.1
+# The longest time step follows the stiffness, which is looked at this often.
+STEPS_PER_TIME_STEP = 16
 # The usual constants of the method.
 DELAY, SPEED_UP, SLOW_DOWN, FIRST_STEERING, STEERING_DECAY = 5, 1.1, 0.5, 0.1, 0.99
+
+
+class Pace(NamedTuple):
+    """What FIRE carries from step to step, besides the velocities."""
+
+    share: float  # of the longest time step
+    steering: float
+    downhill: int  # steps since it last went uphill
+
+
+FROM_REST = Pace(0.2, FIRST_STEERING, 0)
 
 
 @entry
@@ -27,7 +41,7 @@ def fire(particles: Particles, box: Box, law: Law, tolerance: float, max_steps: 
     mix_traits(particles, pairs, law)
     _stop(particles)
     residual = longest_dt = 0.0
-    pace, steering, downhill = 0.2, FIRST_STEERING, 0
+    pace = FROM_REST
     for step in range(max_steps + 1):
         if is_stale(particles, pairs, law.cutoff):
             pairs = list_pairs(particles, box, law.cutoff, FIRE_SKIN)
@@ -35,15 +49,27 @@ def fire(particles: Particles, box: Box, law: Law, tolerance: float, max_steps: 
         _, residual = compute_forces(particles, pairs, law)
         if not residual > tolerance or step == max_steps:
             break
-        if step % 16 == 0:
-            longest_dt = 1.2 / math.sqrt(largest_stiffness(particles, pairs))
-        if _advance(particles, pace * longest_dt, steering):
-            downhill += 1
-            if downhill > DELAY:
-                pace, steering = min(1.0, pace * SPEED_UP), steering * STEERING_DECAY
-        else:
-            pace, steering, downhill = max(0.02, pace * SLOW_DOWN), FIRST_STEERING, 0
+        if step % STEPS_PER_TIME_STEP == 0:
+            longest_dt = longest_time_step(particles, pairs)
+        pace = fire_step(particles, pace, longest_dt)
     return residual
+
+
+@kernel
+def longest_time_step(particles: Particles, pairs: Pairs) -> float:
+    """Just short enough for the fastest vibration to be stable."""
+    return 1.2 / math.sqrt(largest_stiffness(particles, pairs))
+
+
+@kernel
+def fire_step(particles: Particles, pace: Pace, longest_dt: float) -> Pace:
+    """Move on with the present forces. It speeds up while it goes downhill, and stops when it does not."""
+    share, steering, downhill = pace
+    if not _advance(particles, share * longest_dt, steering):
+        return Pace(max(0.02, share * SLOW_DOWN), FIRST_STEERING, 0)
+    if downhill < DELAY:
+        return Pace(share, steering, downhill + 1)
+    return Pace(min(1.0, share * SPEED_UP), steering * STEERING_DECAY, downhill + 1)
 
 
 @kernel

@@ -5,19 +5,19 @@ import math
 import numpy as np
 
 from jamtrain.arrays import Floats, Ints
-from jamtrain.mechanics.solid import UNJAMMED_OVERLAP, Health
+from jamtrain.mechanics.solid import FORCE_TOLERANCE, UNJAMMED_OVERLAP, Health
 from jamtrain.mechanics.sparse.blocks import (
     vectors,
     zero,
 )
 from jamtrain.mechanics.sparse.compiling import entry, kernel, routine
 from jamtrain.mechanics.sparse.elasticity import compute_gradient, compute_response
-from jamtrain.mechanics.sparse.fire import fire
+from jamtrain.mechanics.sparse.fire import STEPS_PER_TIME_STEP, fire, fire_step, longest_time_step
 from jamtrain.mechanics.sparse.forces import largest_overlap, mix_traits
 from jamtrain.mechanics.sparse.newton import balance_forces, refactor
 from jamtrain.mechanics.sparse.particles import DIAMETER, Box, Particles
 from jamtrain.mechanics.sparse.rattlers import count_contacts, drop_rattlers
-from jamtrain.mechanics.sparse.workspace import Workspace
+from jamtrain.mechanics.sparse.workspace import Workspace, update_forces
 
 # Where Newton's method fails, the packing is shaken by this much and rolled by FIRE before it tries again.
 SHAKE, RESCUES, RESCUE_STEPS, RESCUE_FORCE = 1e-5, 8, 5000, 1e-11
@@ -31,15 +31,15 @@ def follow_minimum(workspace: Workspace, traits: Floats) -> tuple[Health, int]:
         return Health.OUT_OF_BOUNDS, 0
     _predict(particles, traits)
     mix_traits(particles, workspace.pairs, law)
+    if workspace.relaxation_steps and _roll(workspace) >= FORCE_TOLERANCE:
+        _record_drift(particles, False)
+        return _measure(workspace, Health.RELAXING)
     for rescue in range(RESCUES):
         health, smooth = balance_forces(workspace)
         if health == Health.OK:
-            health, contacts = _factor_backbone(workspace)
+            health, changes = _measure(workspace, health)
             if health == Health.OK:
-                _record_drift(particles, smooth and rescue == 0)
-                compute_response(particles, workspace.pairs, workspace.factor, box.volume)
-                changes = _count_differences(workspace.contacts, contacts) if workspace.measured else 0
-                workspace.contacts, workspace.measured = contacts, True
+                _record_drift(particles, smooth and rescue == 0 and not workspace.relaxation_steps)
                 return health, changes
         if health == Health.UNJAMMED or not _shake(particles, rescue):
             break
@@ -50,23 +50,48 @@ def follow_minimum(workspace: Workspace, traits: Floats) -> tuple[Health, int]:
 
 @entry
 def differentiate(workspace: Workspace, weights: Floats) -> None:
-    """Fill `d_traits` with the gradient of weights . response at the minimum that was just found."""
+    """Fill `d_traits` with the gradient of weights . response where `follow_minimum` just stopped."""
     volume = workspace.box.volume
     compute_gradient(workspace.particles, workspace.pairs, workspace.factor, workspace.law, volume, weights)
 
 
 @routine
-def _factor_backbone(workspace: Workspace) -> tuple[Health, Ints]:
-    """Factor the Hessian without the rattlers. That succeeds only at a stable minimum."""
+def _roll(workspace: Workspace) -> float:
+    """Take the allowed FIRE steps, with the momentum that the last ones left. Returns the largest force."""
+    particles = workspace.particles
+    _, residual = update_forces(workspace)
+    longest_dt = 0.0
+    for step in range(workspace.relaxation_steps):
+        if not residual >= FORCE_TOLERANCE:
+            break
+        if step % STEPS_PER_TIME_STEP == 0:
+            longest_dt = longest_time_step(particles, workspace.pairs)
+        workspace.pace = fire_step(particles, workspace.pace, longest_dt)
+        _, residual = update_forces(workspace)
+    return residual
+
+
+@routine
+def _measure(workspace: Workspace, health: Health) -> tuple[Health, int]:
+    """Factor the Hessian without the rattlers, fill `response`, and count the changed contacts.
+
+    With `health` OK the forces are balanced, and the Hessian must be positive definite. While RELAXING it
+    need not be, and the response is that of the packing held in place by fixed forces on its particles.
+    """
     particles, pairs, law = workspace.particles, workspace.pairs, workspace.law
     count_contacts(particles, pairs, law)
     keys = np.empty(len(pairs.ends), np.int64)
     keys = keys[: drop_rattlers(particles, pairs, keys)]
     if law.cutoff <= 1 and (len(keys) == 0 or largest_overlap(pairs) < UNJAMMED_OVERLAP):
-        return Health.UNJAMMED, keys
+        return Health.UNJAMMED, 0
     if len(pairs.ends) == 0:
-        return Health.UNJAMMED, keys
-    return (Health.OK if refactor(workspace, 0.0, True) else Health.UNCONVERGED), keys
+        return Health.UNJAMMED, 0
+    if not refactor(workspace, 0.0, health == Health.OK):
+        return Health.UNCONVERGED, 0
+    compute_response(particles, pairs, workspace.factor, workspace.box.volume)
+    changes = _count_differences(workspace.contacts, keys) if workspace.measured else 0
+    workspace.contacts, workspace.measured = keys, True
+    return health, changes
 
 
 @kernel

@@ -85,7 +85,7 @@ def _general_bonds(pairs: Pairs, law: Law) -> None:
         inverse_sigma, scale = bonds[INVERSE_SIGMA, p], bonds[ENERGY_SCALE, p]
         u0 = u1 = u2 = 0.0
         if r * inverse_sigma < law.cutoff:
-            u0, u1, u2, _ = derivatives(law, r * inverse_sigma)
+            u0, u1, u2 = derivatives(law, r * inverse_sigma)
         bonds[DISTANCE, p] = r
         bonds[ENERGY, p] = scale * u0
         bonds[TENSION, p] = scale * u1 * inverse_sigma / r

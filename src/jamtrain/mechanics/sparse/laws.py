@@ -27,17 +27,21 @@ def law_of(potential: Potential) -> Law:
 
 
 @inlined
-def derivatives(law: Law, x: float) -> tuple[float, float, float, float]:
-    """u and its first three derivatives, for x below the cutoff."""
+def derivatives(law: Law, x: float) -> tuple[float, float, float]:
+    """u and its first two derivatives, for x below the cutoff."""
     if law.kind == MORSE:
-        return _morse(law.shape, law.cutoff, x)
+        return _morse(law.shape, law.cutoff, x)[:3]
     alpha, overlap = law.shape, 1 - x
-    if law.kind == HERTZIAN:
-        power = math.sqrt(overlap)
-    else:
-        power = 1.0 if alpha == 2 else overlap ** (alpha - 2)
-    u2 = (alpha - 1) * power
-    return power * overlap * overlap / alpha, -power * overlap, u2, (2 - alpha) * u2 / overlap
+    power = 1.0 if alpha == 2 else overlap ** (alpha - 2)
+    return power * overlap * overlap / alpha, -power * overlap, (alpha - 1) * power
+
+
+@inlined
+def third_derivative(law: Law, r: float, inverse_sigma: float, scale: float, curvature: float) -> float:
+    """d^3U/dr^3 of a pair within reach, where `scale` is k sigma^p and `curvature` is d^2U/dr^2."""
+    if law.kind == MORSE:
+        return scale * inverse_sigma**3 * _morse(law.shape, law.cutoff, r * inverse_sigma)[3]
+    return (2 - law.shape) * curvature * inverse_sigma / (1 - r * inverse_sigma)
 
 
 @kernel

@@ -8,7 +8,7 @@ from jamtrain.mechanics.sparse.blocks import (
     vectors,
 )
 from jamtrain.mechanics.sparse.compiling import kernel, routine
-from jamtrain.mechanics.sparse.factor import ONE_FIELD, decompose, plan_factor, solve
+from jamtrain.mechanics.sparse.factor import ONE_FIELD, Factor, decompose, plan_factor, solve
 from jamtrain.mechanics.sparse.forces import largest_overlap, largest_stiffness
 from jamtrain.mechanics.sparse.hessian import assemble
 from jamtrain.mechanics.sparse.particles import Particles
@@ -17,8 +17,8 @@ from jamtrain.mechanics.sparse.workspace import Workspace, update_forces
 
 # No particle moves further than this in a step, so that the packing follows its valley and jumps no ridge.
 LONGEST_STEP = 0.02
-# An old factor is kept while each step cuts the largest force by this much.
-GOOD_CONTRACTION = 0.05
+# An old factor is kept while each step cuts the largest force by this much, or by less in a large packing.
+GOOD_CONTRACTION, POOREST_CONTRACTION = 0.05, 0.7
 # The damping that is tried first, and the one that counts as none, relative to the largest stiffness.
 FIRST_DAMPING, NO_DAMPING = 1e-4, 1e-8
 # A rise of the energy by less than this fraction is rounding.
@@ -81,11 +81,19 @@ def balance_forces(workspace: Workspace) -> tuple[Health, bool]:
             energy, residual = update_forces(workspace)
             damping, slow = max(4 * damping, FIRST_DAMPING) if fresh else 0.0, True
             continue
-        slow, smooth = new_residual > GOOD_CONTRACTION * residual, smooth and fraction == 1
-        energy, residual = new_energy, new_residual
+        contraction, energy, residual = new_residual / residual, new_energy, new_residual
+        slow, smooth = contraction > _contraction_to_keep(workspace.factor), smooth and fraction == 1
         if fraction == 1:
-            damping = damping / 4 if damping > NO_DAMPING and slow else 0.0
+            damping = damping / 4 if damping > NO_DAMPING and contraction > GOOD_CONTRACTION else 0.0
     return Health.UNCONVERGED, False
+
+
+@kernel
+def _contraction_to_keep(factor: Factor) -> float:
+    """Factoring costs about a step for every three blocks in a mean column, and saves about nine steps
+    divided by -log(contraction)."""
+    even = math.exp(-27 * len(factor.rank) / (1 + len(factor.row)))
+    return min(max(even, GOOD_CONTRACTION), POOREST_CONTRACTION)
 
 
 @kernel

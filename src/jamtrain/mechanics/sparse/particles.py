@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jamtrain.arrays import Floats, Ints
+from jamtrain.mechanics.observables import response_names
+from jamtrain.mechanics.sparse.blocks import STRAIN_LANES
 from jamtrain.packing.particles import Packing
 
 DIAMETER, STIFFNESS = 0, 1
@@ -19,7 +21,7 @@ class Box(NamedTuple):
 
 class Particles(NamedTuple):
     axes: tuple[int, ...]
-    strains: tuple[int, ...]
+    strains: tuple[int, ...]  # as long as `STRAIN_LANES` says
     positions: Floats
     traits: Floats  # (2, N): diameters and stiffnesses
     forces: Floats
@@ -30,7 +32,7 @@ class Particles(NamedTuple):
     trait_change: Floats
     drift: Floats
     # What is measured at a minimum.
-    nonaffine: Floats  # (N, strains, d)
+    nonaffine: Floats  # (N, d, strains)
     strain_forces: Floats
     response: Floats
     d_traits: Floats
@@ -42,7 +44,7 @@ def box_of(packing: Packing) -> Box:
 
 def particles_of(packing: Packing) -> Particles:
     n, d = packing.positions.shape
-    strains = d * (d + 1) // 2
+    strains = STRAIN_LANES[d - 2]
     return Particles(
         axes=tuple(range(d)),
         strains=tuple(range(strains)),
@@ -54,8 +56,8 @@ def particles_of(packing: Packing) -> Particles:
         n_contacts=np.zeros(n, np.int64),
         trait_change=np.zeros((2, n)),
         drift=np.zeros((n, d)),
-        nonaffine=np.zeros((n, strains, d)),
-        strain_forces=np.zeros((n, strains, d)),
-        response=np.zeros(2 + strains * (strains + 1) // 2),
+        nonaffine=np.zeros((n, d, strains)),
+        strain_forces=np.zeros((n, d, strains)),
+        response=np.zeros(len(response_names(d))),
         d_traits=np.zeros((2, n)),
     )

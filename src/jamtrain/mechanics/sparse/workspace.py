@@ -9,6 +9,7 @@ from numba.experimental import structref
 from jamtrain.arrays import Ints
 from jamtrain.mechanics.sparse.compiling import entry, routine
 from jamtrain.mechanics.sparse.factor import Factor, plan_factor
+from jamtrain.mechanics.sparse.fire import FROM_REST, Pace
 from jamtrain.mechanics.sparse.forces import compute_forces, mix_traits
 from jamtrain.mechanics.sparse.laws import Law
 from jamtrain.mechanics.sparse.pairs import Indices, Pairs, is_stale, list_pairs
@@ -36,6 +37,8 @@ class Workspace(structref.StructRefProxy):
     factored: bool  # and it holds a decomposition, perhaps of an earlier Hessian
     measured: bool  # a minimum has been found
     contacts: Ints  # and these are its keys
+    relaxation_steps: int  # the FIRE steps allowed for each change of the particles; 0 to relax fully
+    pace: Pace  # where those steps left off
 
     if TYPE_CHECKING:
 
@@ -51,9 +54,14 @@ def list_near_pairs(particles: Particles, box: Box, law: Law) -> Pairs:
 
 
 @entry
-def make_workspace(particles: Particles, box: Box, law: Law, pairs: Pairs, rank: Indices) -> Workspace:
+def make_workspace(
+    particles: Particles, box: Box, law: Law, pairs: Pairs, rank: Indices, relaxation_steps: int
+) -> Workspace:
     factor = plan_factor(particles.axes, pairs, rank)
-    return Workspace(particles, box, law, pairs, factor, True, False, False, np.empty(0, np.int64))
+    contacts = np.empty(0, np.int64)
+    return Workspace(
+        particles, box, law, pairs, factor, True, False, False, contacts, relaxation_steps, FROM_REST
+    )
 
 
 @entry

@@ -1,0 +1,118 @@
+"""The sparse engine's pair list, failures, memory and cache. Its numbers are checked in tests/validation."""
+
+import tracemalloc
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from jamtrain.landscapes.interface import branch_changes
+from jamtrain.landscapes.packings import PackingLandscape
+from jamtrain.mechanics.equilibrium import HERTZ, measure, prepare
+from jamtrain.mechanics.observables import observable_named
+from jamtrain.mechanics.solid import Health
+from jamtrain.mechanics.sparse.compiling import cache_folder
+from jamtrain.mechanics.sparse.engine import SparseSolid
+from jamtrain.mechanics.sparse.laws import law_of
+from jamtrain.mechanics.sparse.particles import box_of, particles_of
+from jamtrain.mechanics.sparse.workspace import list_near_pairs
+from jamtrain.packing.mixture import Mixture
+
+NU = observable_named("nu", 2)
+
+
+@pytest.fixture(scope="module")
+def packing():
+    return prepare(Mixture(64, 16))
+
+
+@pytest.mark.parametrize(("n", "d"), [(8, 2), (200, 2), pytest.param(100, 3, marks=pytest.mark.slow)])
+def test_the_cell_list_finds_every_near_pair_in_a_tilted_box(n, d):
+    start = Mixture(n, 2, d).scatter(0)
+    inside = replace(start, box=start.box @ (np.eye(d) + 0.4 * np.tri(d, k=-1))).wrapped()
+    far_images = np.random.default_rng(0).integers(-3, 4, (n, d)) @ inside.box
+    packing = replace(inside, positions=inside.positions + far_images)
+    pairs = list_near_pairs(particles_of(packing), box_of(packing), law_of(HERTZ))
+
+    i, j = np.triu_indices(n, 1)
+    images = np.array(list(product(range(-2, 3), repeat=d))) @ inside.box
+    distances = np.linalg.norm((inside.positions[j] - inside.positions[i])[:, None] + images, axis=2)
+    near, image = np.nonzero(
+        distances < (inside.diameters[i] + inside.diameters[j])[:, None] / 2 + pairs.skin
+    )
+    np.testing.assert_array_equal(pairs.ends, np.column_stack([i[near], j[near]]))
+    listed = np.diff(packing.positions[pairs.ends], axis=1)[:, 0] + pairs.image
+    np.testing.assert_allclose(np.sort(np.linalg.norm(listed, axis=1)), np.sort(distances[near, image]))
+
+
+def wandering(landscape, n_steps, size):
+    """Parameters that swing to and fro, far enough to open contacts and to outdate the pair list."""
+    direction = np.random.default_rng(0).normal(size=len(landscape.start.theta))
+    return (landscape.start.theta + size * np.sin(k / 20) * direction for k in range(n_steps))
+
+
+def test_what_it_has_followed_is_what_a_fresh_engine_finds_there(packing):
+    landscape = PackingLandscape(packing)
+    tracker, before, total = landscape.follow(landscape.start, "nu"), None, 0
+    for theta in wandering(landscape, 100, 0.03):
+        sample = tracker.evaluate(theta)
+        fresh = measure(landscape.packing_at(tracker.point()))
+        assert sample.value == pytest.approx(fresh.values["nu"], abs=1e-7)
+        np.testing.assert_array_equal(tracker.branch(), fresh.contacts @ [64, 1])
+        assert sample.changes == (0 if before is None else branch_changes(before, tracker.branch()))
+        before, total = tracker.branch(), total + sample.changes
+    assert total > 10
+
+
+def test_the_same_path_gives_the_same_bits(packing):
+    landscape = PackingLandscape(packing)
+    trackers = [landscape.follow(landscape.start, "nu") for _ in range(2)]
+    for theta in wandering(landscape, 200, 0.03):
+        first, second = (tracker.evaluate(theta) for tracker in trackers)
+        assert first.value == second.value
+        np.testing.assert_array_equal(first.gradient, second.gradient)
+
+
+def test_memory_does_not_grow_with_the_steps(packing):
+    landscape = PackingLandscape(packing)
+    landscape.follow(landscape.start, "nu").evaluate(landscape.start.theta)
+    tracemalloc.start()
+    try:
+        tracker, held = landscape.follow(landscape.start, "nu"), {}
+        for step, theta in enumerate(wandering(landscape, 2001, 0.03)):
+            tracker.evaluate(theta)
+            if step % 1000 == 0:
+                held[step] = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held[0] > 50_000, "the engine's arrays must be among those that are counted"
+    assert held[2000] - held[1000] < 40_000
+
+
+@pytest.mark.parametrize(
+    ("scale", "health"),
+    [
+        (0.7, Health.UNJAMMED),
+        (0.0, Health.OUT_OF_BOUNDS),
+        (np.nan, Health.OUT_OF_BOUNDS),
+        (5.0, Health.OUT_OF_BOUNDS),
+    ],
+)
+@pytest.mark.parametrize("relaxation_steps", [None, 10])
+def test_particles_that_leave_no_solid_are_reported(packing, scale, health, relaxation_steps):
+    solid = SparseSolid(packing, HERTZ, relaxation_steps)
+    result = solid.respond(scale * packing.diameters, packing.stiffness, NU)
+    assert result.health == health
+    assert np.isnan(result.value)
+
+
+def test_the_cache_moves_when_a_source_changes(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAMTRAIN_CACHE", str(tmp_path))
+    source = tmp_path / "kernel.py"
+    folders = []
+    for text in ("x = 1", "x = 2", "x = 1"):
+        source.write_text(text)
+        folders.append(cache_folder([source]))
+    assert folders[0] == folders[2] != folders[1]
+    assert folders[0].parent == tmp_path
