@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 from pathlib import Path
 
 import pytest
@@ -132,3 +133,23 @@ def test_a_config_file_edited_during_a_sweep_does_not_change_the_jobs_that_wait(
         Path("release").touch()
         wait_until(Path("sweep/seed-1/result.json").exists, process)
     assert result_in("sweep/seed-1")["ranges"][0]["max"] == 0.9
+
+
+@pytest.mark.slow
+def test_a_sweep_fills_mlflow_and_a_server_that_is_down_costs_no_result():
+    from mlflow import MlflowClient
+
+    command = f"{SWEEP} seed=0,1 tracking=mlflow"
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))  # held, but not listening
+        err = succeed(f"{command} tracking.uri=http://127.0.0.1:{silent.getsockname()[1]}").err
+    assert "warning" in err and statuses() == {0: "not_absorbed", 1: "not_absorbed"}
+
+    assert succeed(command).out.endswith("dashboard: jamtrain task=dashboard source=sweep\n")
+    assert "0 of them copied" in succeed("task=sync source=sweep").out
+    client = MlflowClient(f"sqlite:///{Path('mlflow_store/mlflow.db').absolute()}")
+    runs = client.search_runs([client.get_experiment_by_name("jamtrain").experiment_id])
+    assert sorted(each.data.params["seed"] for each in runs if "mlflow.parentRunId" in each.data.tags) == [
+        "0",
+        "1",
+    ]

@@ -49,9 +49,10 @@ def describe(job: Job, landscape: Landscape, end: Point) -> dict[str, Any]:
 @contextmanager
 def drawing(job: Job, warnings: list[str]) -> Iterator[bool]:
     """Yield whether figures are wanted. A figure that cannot be drawn costs a warning, not the result."""
-    job.show("drawing the figures")
+    wanted = job.experiment.output.figures
+    job.show("drawing the figures" if wanted else "writing the result")
     try:
-        yield job.experiment.output.figures
+        yield wanted
     except (JamtrainError, OSError):
         raise
     except Exception as error:
