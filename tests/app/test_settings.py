@@ -1,5 +1,6 @@
 """Every config file can be used, and every mistake is refused before any work."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -188,9 +189,10 @@ def test_a_typed_axis_replaces_the_presets():
 
 
 def test_help_lists_and_describes_every_option():
-    lines = [line.split(maxsplit=1) for line in succeed("--help").out.splitlines() if line.startswith("  ")]
-    described = {words[0] for words in lines if len(words) == 2}
+    text = succeed("--help").out
+    described = set(re.findall(r"^ [ *](\S+) +\S", text, re.MULTILINE))
     assert {option.partition("=")[2] for option in OPTIONS} <= described
+    assert {"cycle", "paper", "hertz", "sparse"} <= set(re.findall(r"^ \*(\S+)", text, re.MULTILINE))
 
 
 def test_own_config_files_are_found_and_listed():

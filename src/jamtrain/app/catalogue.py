@@ -24,12 +24,10 @@ LAUNCHER = "hydra/launcher"
 
 
 @cache
-def groups() -> tuple[str, ...]:
-    """The names that choose a file, as in `system=small`."""
-    entries = _primary()["defaults"]
-    return tuple(
-        name.removeprefix("override ") for each in entries if isinstance(each, dict) for name in each
-    )
+def groups() -> dict[str, str | None]:
+    """The names that choose a file, as in `system=small`, and their defaults. Do not change the result."""
+    entries = [each for each in _primary()["defaults"] if isinstance(each, dict)]
+    return {name.removeprefix("override "): default for each in entries for name, default in each.items()}
 
 
 def options(group: str, own_folders: Sequence[Path] = ()) -> dict[str, Path]:

@@ -24,23 +24,23 @@ training repeats itself, and then reads out whether the packing remembers the tw
 Every argument is name=value, with no spaces, in any order. A plain name picks one of the choices below,
 and a dotted name changes one number in it. Write a list as 'name=[1,2]'. With -m, name=1,2 runs each.
 Results go to a folder under outputs/, or to hydra.run.dir=FOLDER (for a sweep, hydra.sweep.dir=FOLDER).
-If a run is stopped, the same command resumes it.
+If a run is stopped, the same command resumes it. A star marks each default.
 """
 
 _HEADINGS = {
-    "task": "what to do (default cycle)",
-    "system": "what is trained (default paper); also system.n_particles, system.n_species",
-    "target": "the property (default nu); also B, G, G/B, pressure and any c_ijkl",
+    "task": "what to do",
+    "system": "what is trained; also system.n_particles, system.n_species",
+    "target": "the property, for a packing nu unless you say; also B, G, G/B, pressure and any c_ijkl",
     "range": "the values that it cycles over; or range.min, range.max, range.step",
-    "potential": "the pair energy (default hertz)",
-    "parameters": "what training changes (default diameters)",
-    "optimizer": "how it steps (default rmsprop); also optimizer.learning_rate",
+    "potential": "the pair energy",
+    "parameters": "what training changes",
+    "optimizer": "how it steps; also optimizer.learning_rate",
     "protocol": "when a leg and the cycling end; also protocol.max_cycles",
-    "constraints": "limits on the parameters (default none)",
-    "engine": "how the mechanics is solved (default sparse)",
-    "tracking": "the dashboard (default mlflow)",
+    "constraints": "limits on the parameters",
+    "engine": "how the mechanics is solved",
+    "tracking": "the dashboard",
     "sweeps": "ready-made experiments",
-    catalogue.LAUNCHER: "where a sweep runs (default local)",
+    catalogue.LAUNCHER: "where a sweep runs",
 }
 
 _OPTIONS = """\
@@ -59,6 +59,8 @@ def usage(own_folders: Sequence[Path] = ()) -> str:
         lines.append(f"{group}=  {_HEADINGS.get(group, '')}")
         options = catalogue.options(group, own_folders)
         width = max([12, *map(len, options)])
-        lines += [f"  {name:{width}}  {catalogue.description(path)}" for name, path in options.items()]
+        for name, path in options.items():
+            mark = "*" if name == catalogue.groups()[group] else " "
+            lines.append(f" {mark}{name:{width}}  {catalogue.description(path)}")
         lines.append("")
     return "\n".join([*lines, _OPTIONS])
