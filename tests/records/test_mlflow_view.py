@@ -67,7 +67,7 @@ def test_a_sweep_groups_its_jobs_and_a_second_sync_writes_nothing(tmp_path, copy
         "potential=hertz seed=1"
     ]
     second, _ = copy()
-    assert (first[:2], second[:2], len(stored.all())) == ((7, 7), (7, 0), 8)
+    assert (first, second, len(stored.all())) == ((7, 7), (7, 0), 8)
 
 
 def test_a_run_is_followed_through_a_kill_and_a_resume(tmp_path, copy):

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records import run_folder, sweep_folder
-from jamtrain.records.dashboard_pages import VIEW_TAG, runs_page, saved_view
+from jamtrain.records.dashboard_pages import VIEW_TAG, saved_view
 from jamtrain.records.run_entries import (
     LONGEST_NAME,
     LONGEST_VALUE,
@@ -59,11 +59,10 @@ log = logging.getLogger(__name__)
 
 
 class SyncReport(NamedTuple):
-    """`n_runs` have started, and `n_updated` of them had news. `url_path` is their page on a dashboard."""
+    """`n_runs` have started, and `n_updated` of them had news."""
 
     n_runs: int
     n_updated: int
-    url_path: str
 
 
 @dataclass(frozen=True)
@@ -139,7 +138,7 @@ def sync_into(view: View, sources: list[Path]) -> SyncReport:
             if statuses[job] != run_folder.PENDING and run_folder.is_run_folder(job):
                 mark = fingerprint(job, statuses[job], varied, parent)
                 updated.append(_copy(view, job, mark, partial(run_entry, job, varied, sweep), parent)[1])
-    return SyncReport(len(updated), sum(updated), runs_page(view.experiment_id))
+    return SyncReport(len(updated), sum(updated))
 
 
 def save_view(view: View, folder: Path | None) -> str:
