@@ -52,6 +52,7 @@ def test_each_target_trains(name):
     assert after[name] == pytest.approx(1.01 * before[name], abs=2e-8)
 
 
+@pytest.mark.slow
 def test_an_own_function_of_the_moduli_trains():
     _, after = measured_and_trained("target.function=mine.py:anisotropy")
     assert after["target"] == "anisotropy"

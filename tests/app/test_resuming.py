@@ -129,6 +129,13 @@ def test_raising_max_cycles_continues_a_run(unbroken):
     assert "already run 3 cycles" in refusal(f"{PACKING} protocol.max_cycles=1 hydra.run.dir=run")
 
 
+def test_a_finished_run_writes_further_outputs_without_training_again(unbroken):
+    succeed(f"{PACKING} hydra.run.dir=run")
+    err = succeed(f"{PACKING} hydra.run.dir=run output.formats=xyz").err
+    assert Path("run/final.xyz").exists() and "targets met" not in err
+    assert numbers_in("run") == unbroken(f"{PACKING} threads=3")
+
+
 def test_without_a_folder_the_same_command_finds_its_run_and_does_not_repeat_it():
     first = succeed(TOY)
     before = snapshot("outputs")
@@ -163,6 +170,7 @@ def test_an_input_file_is_known_by_its_contents():
     assert "system.path names a different file" in refusal(command + "moved.csv")
 
 
+@slow
 def test_a_second_writer_is_turned_away(unbroken):
     command = f"{FAULTY} {TOY} hydra.run.dir=run"
     hanging = plant_fault("hang", "cycle 2")

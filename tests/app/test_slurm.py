@@ -81,7 +81,8 @@ def test_an_array_runs_with_its_settings_and_a_job_that_raises_stops_no_other():
     plant_fault("raise", "cycle 2", seed=1)
     command = (
         f"{SWEEP} 'seed=range(3)' hydra.launcher.partition=debug hydra.launcher.timeout_min=17 "
-        "hydra.launcher.array_parallelism=2"
+        "hydra.launcher.array_parallelism=2 hydra.launcher.additional_parameters.comment=mine "
+        """'hydra.launcher.setup=["touch set-up"]'"""
     )
     code, out, _ = run(command)
     assert code == 1 and "seed-1: ZeroDivisionError" in out
@@ -89,6 +90,7 @@ def test_an_array_runs_with_its_settings_and_a_job_that_raises_stops_no_other():
     assert len({job_id(seed).partition("_")[0] for seed in range(3)}) == 1
     wanted = {"JobState": "FAILED", "TimeLimit": "00:17:00", "MinMemoryNode": "1G", "ArrayTaskThrottle": "2"}
     assert {name: described(1).get(name) for name in wanted} == wanted
+    assert described(1)["Comment"] == "mine" and Path("set-up").exists()
 
     assert "submitted 1 job " in succeed(command).err
     assert_as_if_never_stopped(seed=1)

@@ -153,3 +153,17 @@ def test_a_sweep_fills_mlflow_and_a_server_that_is_down_costs_no_result():
         "0",
         "1",
     ]
+
+
+@pytest.mark.slow
+def test_a_job_whose_input_changed_while_it_waited_fails_by_name():
+    succeed("task=measure system=small hydra.run.dir=made")
+    packing, hanging = Path("made/final.csv"), plant_fault("hang", "relaxing", seed=0)
+    command = f"-m {FAULTY} {PACKING} system=file system.path={packing} seed=0,1 hydra.launcher.n_jobs=1"
+    with started(f"{command} hydra.sweep.dir=sweep") as process:
+        wait_until(hanging, process)
+        packing.write_text(packing.read_text().replace("1.4,", "1.41,"))
+        Path("release").touch()
+        wait_until(Path("sweep/seed-1/result.json").exists, process)
+    assert result_in("sweep/seed-0")["status"] != "failed"
+    assert "system.path changed" in result_in("sweep/seed-1")["reason"]
