@@ -14,3 +14,5 @@ range:
 optimizer:
   learning_rate: 2.0e-3
   final_learning_rate: 2.0e-3
+readout:
+  cycles: [0, -1]
