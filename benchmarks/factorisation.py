@@ -44,7 +44,7 @@ def run(small: bool, folder: Path) -> Iterator[Comparison]:
         }
         ours = partial(_factor, solid.workspace, batch), partial(_solve, solid.workspace, loads, batch)
         solvers["sparse"] = ours
-        rounds = 1 if small else 3
+        rounds = 1 if small or n > 4000 else 3
         factoring = in_turns({name: solver[0] for name, solver in solvers.items()}, rounds)
         solving = in_turns({name: solver[1] for name, solver in solvers.items()}, rounds)
         for name, (_, solution) in solvers.items():

@@ -33,11 +33,10 @@ HARMONIC = PowerLaw(2.0)
 SEEDS_BY_SIZE = {128: 10, 1024: 4, 8192: 1}
 MAX_ITERATIONS = 100_000
 
-# LAMMPS gives a particle the mass of a sphere of unit density. With this time step FIRE's longest, ten times
-# as long, is just stable.
+# FIRE's variant and time step were the quickest of ten tried at N=512, from 0.02 to 0.04.
 LAMMPS_STYLES = {
-    "LAMMPS cg": ["min_style cg", "min_modify line quadratic"],
-    "LAMMPS fire": ["min_style fire", "timestep 0.05"],
+    "LAMMPS cg": ["min_style cg"],
+    "LAMMPS fire": ["min_style fire", "min_modify abcfire yes", "timestep 0.035"],
 }
 
 
