@@ -11,6 +11,7 @@ from jamtrain.landscapes.interface import branch_changes
 from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.mechanics.equilibrium import HERTZ, measure, prepare
 from jamtrain.mechanics.observables import observable_named
+from jamtrain.mechanics.potentials import PowerLaw
 from jamtrain.mechanics.solid import Health
 from jamtrain.mechanics.sparse.compiling import cache_folder
 from jamtrain.mechanics.sparse.engine import SparseSolid
@@ -72,6 +73,29 @@ def test_the_same_path_gives_the_same_bits(packing):
         first, second = (tracker.evaluate(theta) for tracker in trackers)
         assert first.value == second.value
         np.testing.assert_array_equal(first.gradient, second.gradient)
+
+
+@pytest.mark.parametrize("exponent", [2.5, 2.2])
+def test_the_gradient_is_finite_within_rounding_of_a_contact(exponent):
+    """The third derivative diverges there, and training can close in on a contact to the last bit."""
+    potential = PowerLaw(exponent)
+    at_rest = measure(Mixture(64, 16).scatter(0), potential)
+    packing, held = at_rest.packing, ~at_rest.rattlers
+    i, j = np.triu_indices(64, 1)
+    distance = np.linalg.norm(packing.minimum_image(packing.positions[i] - packing.positions[j]), axis=1)
+    gaps = distance - (packing.diameters[i] + packing.diameters[j]) / 2
+    solid, steepest = SparseSolid(packing, potential), 0.0
+    for pair in np.argsort(np.where((gaps > 0) & held[i] & held[j], gaps, np.inf))[:30]:
+        apart, touching = packing.diameters.copy(), packing.diameters.copy()
+        touching[i[pair]] += 10 * gaps[pair]
+        for _ in range(80):
+            between = (apart + touching) / 2
+            result = solid.respond(between, packing.stiffness, NU)
+            assert np.isfinite(result.d_diameters).all()
+            steepest = max(steepest, np.abs(result.d_diameters).max())
+            closed = 64 * i[pair] + j[pair] in solid.contacts()
+            apart, touching = (apart, between) if closed else (between, touching)
+    assert steepest > 1e5, "the search must come close to a contact"
 
 
 def test_memory_does_not_grow_with_the_steps(packing):
