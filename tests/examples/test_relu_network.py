@@ -26,7 +26,8 @@ def test_the_example_runs_and_its_kinks_are_where_a_unit_switches(capsys, monkey
 
     # The inputs are fixed, so each pre-activation is linear along the line and its zero is known.
     upper, lower = (pre_activations(scan.line.origin.theta + g * scan.line.direction) for g in (0, 1))
-    zeros = np.sort(upper / (upper - lower))
+    moves = upper != lower  # a unit that is off for every input is never trained
+    zeros = np.sort(upper[moves] / (upper - lower)[moves])
     expected = zeros[np.abs(zeros - 0.5) < 0.5 + ProbeSettings().margin]
     assert len(expected) > 3
 
