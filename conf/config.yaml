@@ -5,7 +5,7 @@ defaults:
   - _self_
   - engine: sparse
   - tracking: mlflow
-  - optimizer: rmsprop
+  - optimizer: steepest
   - protocol: default
   - potential: hertz
   - parameters: diameters

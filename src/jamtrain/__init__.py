@@ -1,1 +1,9 @@
-"""Cyclic training of jammed packings, and the memory that it leaves."""
+"""Cyclic training of jammed packings, and the memory that it leaves.
+
+The names in `__init__.pyi` are the public API; the modules behind them may change. Each is imported on
+first use, so that a command which needs neither JAX nor matplotlib does not wait for them.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

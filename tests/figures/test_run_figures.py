@@ -88,10 +88,10 @@ def test_the_readout_has_a_row_for_each_measure_and_a_curve_for_each_cycle():
 
 
 def test_the_edges_drawn_are_the_blind_finders_and_not_the_trained_ends(monkeypatch):
-    monkeypatch.setattr("jamtrain.figures.readout.find_edges", lambda rows: Edges(None, 0.7, inner=(0.2,)))
+    monkeypatch.setattr("jamtrain.figures.readout.find_edges", lambda rows: Edges(None, 0.7, others=(0.2,)))
     axes = plot_readout(table_of(0), invented()).axes[2]
     assert [line.get_xdata()[0] for line in marked(axes, "edge found")] == [0.7]
-    assert [line.get_xdata()[0] for line in marked(axes, "inner edge")] == [0.2]
+    assert [line.get_xdata()[0] for line in marked(axes, "other edge")] == [0.2]
 
 
 def test_a_reading_that_failed_or_is_zero_is_marked_and_is_not_on_the_curve():

@@ -85,7 +85,7 @@ def test_a_last_cycle_also_counts_under_its_number_where_others_were_read(tmp_pa
 def test_the_ends_of_both_nested_ranges_are_counted_in_each_readout(tmp_path, monkeypatch):
     def ends_of_the_floor(curve):
         floor = curve["target"][curve["dtheta_rp"] == curve["dtheta_rp"].min()]
-        return Edges(floor.min(), None, inner=(floor.max(),))
+        return Edges(floor.min(), None, others=(floor.max(),))
 
     monkeypatch.setattr("jamtrain.records.sweep_statistics.find_edges", ends_of_the_floor)
     table = ends_found(load_sweep(nested_sweep(tmp_path)))

@@ -68,7 +68,7 @@ def write_run(
         if rows is None:
             rows = [row for k in range(len(kinds)) for row in readings((0, 1, cycles), feature=k)]
         run_folder.write_table(folder / run_folder.READOUT, Reading._fields, (row._asdict() for row in rows))
-        memories = [{"kind": kind, "lower": lower, "upper": 0.498, "inner": []} for kind in kinds]
+        memories = [{"kind": kind, "lower": lower, "upper": 0.498, "others": []} for kind in kinds]
         result |= {"cycles": cycles, "ranges": ranges or [RANGE] * len(kinds), "memory": memories[0]}
         result |= {"memories": memories} if len(kinds) > 1 else {}
     run_folder.write_result(folder, result)

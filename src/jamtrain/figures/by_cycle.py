@@ -29,7 +29,7 @@ def plot_readout_by_cycle(sweep: SweepTables) -> Figure | None:
     """The mean return-point change at each cycle read, with standard errors, over all runs, absorbed or not.
 
     Each row reads out from the top of one trained range. The ticks under a panel are all the edges that the
-    blind finder sees, inner ones included: a line of them for each cycle.
+    blind finder sees: a line of them for each cycle.
     """
     means = mean_readouts_by_cycle(sweep)
     if means.empty:

@@ -52,13 +52,13 @@ MEMORY_IN_WORDS = {
 _SPARE_COLORS = [style.GREEN, style.SKY, style.PURPLE]
 _RANGE: dict[str, Any] = {"color": "black", "alpha": 0.09, "linewidth": 0}
 _EDGE: dict[str, Any] = {"color": style.BLUE, "linewidth": 1.0, "linestyle": (0, (4, 2))}
-_INNER_EDGE: dict[str, Any] = {**_EDGE, "linestyle": ":"}
+_OTHER_EDGE: dict[str, Any] = {**_EDGE, "linestyle": ":"}
 _UNCONVERGED: dict[str, Any] = {"marker": "o", "markersize": 4, "markerfacecolor": "white", "linestyle": ""}
 _GAVE_OUT: dict[str, Any] = {"marker": "x", "markersize": 4, "linestyle": ""}
 _ZERO: dict[str, Any] = {"marker": "v", "markersize": 3.5, "linestyle": ""}
 _KEYS = {
     "edge found": _EDGE,
-    "inner edge": _INNER_EDGE,
+    "other edge": _OTHER_EDGE,
     "target not reached": _UNCONVERGED,
     "gave out (no value)": _GAVE_OUT,
     "exactly 0": _ZERO,
@@ -238,5 +238,5 @@ def _draw_column(
         for edge in (edges.lower, edges.upper):
             if edge is not None:
                 axes.axvline(edge, gid="edge found", **_EDGE)
-        for edge in edges.inner:
-            axes.axvline(edge, gid="inner edge", **_INNER_EDGE)
+        for edge in edges.others:
+            axes.axvline(edge, gid="other edge", **_OTHER_EDGE)

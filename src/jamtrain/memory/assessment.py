@@ -23,14 +23,14 @@ class Memory:
 
     Attributes:
         kind: `two_sided`, `lower_only`, `upper_only` or `none`. Only an absorbed run has a memory.
-        lower, upper, inner: the edges found, whatever the kind.
+        lower, upper, others: the edges found, whatever the kind.
         lower_rise, upper_rise: dtheta_rp a quarter of the width outside, over its median inside.
     """
 
     kind: str
     lower: float | None
     upper: float | None
-    inner: tuple[float, ...]
+    others: tuple[float, ...]
     lower_rise: float | None
     upper_rise: float | None
 
@@ -48,7 +48,7 @@ def assess(training: Training, table: "pd.DataFrame", feature: int = 0) -> Memor
         for edge, end, rise in zip((edges.lower, edges.upper), (trained.min, trained.max), rises, strict=True)
     )
     kind = "two_sided" if lower and upper else "lower_only" if lower else "upper_only" if upper else "none"
-    return Memory(kind, edges.lower, edges.upper, edges.inner, *rises)
+    return Memory(kind, edges.lower, edges.upper, edges.others, *rises)
 
 
 def _rise(rows: "pd.DataFrame", trained: Range, end: float, outwards: int) -> float | None:

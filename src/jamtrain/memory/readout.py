@@ -16,7 +16,7 @@ from jamtrain.errors import InputError, require_at_least, require_positive
 from jamtrain.landscapes.interface import Landscape, Point
 from jamtrain.training.history import Cycle, Training, root_mean_square
 from jamtrain.training.leg import LegResult, run_leg
-from jamtrain.training.protocol import Range
+from jamtrain.training.protocol import Range, require_step_limit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +50,7 @@ class ReadoutSettings:
     def __post_init__(self) -> None:
         require_at_least("readout.resolution", self.resolution, 1)
         require_at_least("readout.margin", self.margin, 0)
-        require_at_least("readout.max_steps", self.max_steps, 1)
+        require_step_limit("readout.max_steps", self.max_steps)
         for index in self.cycles:
             require_at_least("readout.cycles", index, -1)
         for name in ("learning_rate", "tolerance"):

@@ -91,7 +91,7 @@ def edges_by_cycle(sweep: SweepTables) -> pd.DataFrame:
     keys, found = ["group", "feature", "stage", "run"], []
     for key, curve in _by_cycle(sweep).groupby(keys):
         edges = find_edges(curve)
-        found.append((*key, tuple(at for at in (edges.lower, *edges.inner, edges.upper) if at is not None)))
+        found.append((*key, tuple(at for at in (edges.lower, *edges.others, edges.upper) if at is not None)))
     return pd.DataFrame(found, columns=[*keys, "edges"])
 
 

@@ -28,7 +28,7 @@ _RANGE = {
 }
 _MEMORY = {
     "kind": "memory",
-    **{name: name for name in ("lower", "upper", "inner", "lower_rise", "upper_rise")},
+    **{name: name for name in ("lower", "upper", "others", "lower_rise", "upper_rise")},
 }
 _OUTCOME = ("status", "cycles", "memory", "lower", "upper", "range_min", "range_max", "absorbed", "two_sided")
 _COST = ("training_steps", "training_seconds", "seconds")
@@ -194,7 +194,7 @@ def _with_cost(runs: "pd.DataFrame", cycles: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def _with_features(runs: "pd.DataFrame", memories: "pd.DataFrame") -> "pd.DataFrame":
-    memories = memories.assign(inner=[spelled(each) if each else "" for each in memories["inner"]])
+    memories = memories.assign(others=[spelled(each) if each else "" for each in memories["others"]])
     for feature in sorted({0, *memories["feature"]}):
         own = memories[memories["feature"] == feature].set_index("run").drop(columns=["feature", "absorbed"])
         own = own.add_suffix(f"_{feature}" if feature else "")

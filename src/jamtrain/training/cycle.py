@@ -7,13 +7,19 @@ from functools import partial
 
 import numpy as np
 
+from jamtrain.arrays import Floats
 from jamtrain.errors import InputError
-from jamtrain.landscapes.interface import Landscape
-from jamtrain.training.history import Cycle, Training, root_mean_square
+from jamtrain.landscapes.interface import Landscape, Point
+from jamtrain.training import annealing, paper_rule, soft_modes
+from jamtrain.training.history import Cycle, Plan, Training, root_mean_square
 from jamtrain.training.leg import run_leg
 from jamtrain.training.optimizers import Optimizer
-from jamtrain.training.protocol import CycleProtocol, Leg, Range, cycle_legs
-from jamtrain.training.rules import Plan, decide
+from jamtrain.training.protocol import CycleProtocol, Leg, Range, cycle_legs, turning_legs
+
+# Noise at every step repeats itself after this many numbers, which keeps a leg's table of it small.
+MAX_NOISE_NUMBERS = 2**22
+
+_RULES = {"anneal": annealing.decide, "paper": paper_rule.decide}
 
 # Called with the cycle's index, the leg, the steps taken in that leg, and the loss.
 OnProgress = Callable[[int, Leg, int, float], None]
@@ -45,13 +51,13 @@ def cycle(
     for each in ranges:
         landscape.unit(each.observable or "")
     cycles = list(history)
-    while isinstance(decision := decide(cycles, optimizer, protocol), Plan):
-        cycles.append(_run_cycle(landscape, ranges, optimizer, protocol, seed, cycles, decision, on_progress))
+    while isinstance(plan := _RULES[protocol.rule](cycles, optimizer, protocol), Plan):
+        cycles.append(_run_cycle(landscape, ranges, optimizer, protocol, seed, cycles, plan, on_progress))
         if len(cycles) > 3:
             cycles[-2] = cycles[-2].without_traces()
         if on_cycle:
             on_cycle(tuple(cycles))
-    return Training(ranges, optimizer, protocol, tuple(cycles), decision)
+    return Training(ranges, optimizer, protocol, tuple(cycles), plan)
 
 
 def _run_cycle(
@@ -65,26 +71,64 @@ def _run_cycle(
     on_progress: OnProgress | None,
 ) -> Cycle:
     began, index = time.perf_counter(), len(history)
-    start = point = history[-1].end if history else landscape.start
-    if plan.kick:
-        kick = np.random.default_rng([seed, index]).normal(0, plan.kick, len(point.theta))
-        point = replace(point, theta=point.theta + kick)
+    random = np.random.default_rng([seed, index])
+    start = history[plan.follows].end if history else landscape.start
+    point = _kicked(start, plan.kick, random) if plan.kick else start
     legs = [leg for block in cycle_legs(ranges) for leg in block] if index else [ranges[0].leg(ranges[0].max)]
+    turns = {place for places in turning_legs(ranges) for place in places}
+    max_steps = protocol.max_steps if index else protocol.max_first_steps
+    if plan.retry == "refine":
+        optimizer = replace(optimizer, meta_learning_rate=0.0)
+
     results, rate = [], plan.rate
-    for leg in legs:
+    for place, leg in enumerate(legs):
+        shaken, noise = _noise(point, protocol, max_steps, random) if index else (point, None)
         result = run_leg(
             landscape,
-            point,
+            shaken,
             leg,
             optimizer,
             rate=rate,
-            max_steps=protocol.max_steps if index else protocol.max_first_steps,
+            max_steps=max_steps,
             tolerance=protocol.tolerance,
+            dwell=plan.dwell if place in turns else 0,
+            noise=noise,
             on_step=partial(on_progress, index, leg) if on_progress else None,
         )
         results.append(result)
         point, rate = result.end, result.rate
-        if result.gave_out:
+        if result.gave_out or result.status == "zero_gradient":
             break
+
     dtheta = root_mean_square(point.theta - start.theta)
-    return Cycle(index, tuple(results), plan.rate, plan.kick > 0, dtheta, time.perf_counter() - began)
+    done = Cycle(index, tuple(results), plan.rate, plan.kick > 0, dtheta, 0.0, plan.retry)
+    flaws = None
+    if _returned_to_start(done, optimizer, protocol):
+        flaws = soft_modes.flaws(landscape, ranges, results, optimizer.final_learning_rate)
+    return replace(done, flaws=flaws, seconds=time.perf_counter() - began)
+
+
+def _returned_to_start(done: Cycle, optimizer: Optimizer, protocol: CycleProtocol) -> bool:
+    final = optimizer.final_learning_rate
+    if protocol.rule == "paper" and done.retry != "refine":
+        return False
+    allowed = protocol.absorbed_below or (0.3 if optimizer.name == "steepest" else 30.0)
+    return done.index > 0 and done.converged and done.rate <= final and done.dtheta < allowed * final
+
+
+def _kicked(point: Point, size: float, random: np.random.Generator) -> Point:
+    """The kick keeps the mean of the parameters, so that kicks do not add up to unjam a packing."""
+    kick = random.normal(0, size, len(point.theta))
+    return replace(point, theta=point.theta + kick - (kick.mean() if len(kick) > 1 else 0))
+
+
+def _noise(
+    point: Point, protocol: CycleProtocol, max_steps: int, random: np.random.Generator
+) -> tuple[Point, Floats | None]:
+    """A leg's start, and the noise of its steps."""
+    size = len(point.theta)
+    if not protocol.noise:
+        return point, None
+    if protocol.noise_every == "leg":
+        return replace(point, theta=point.theta + random.normal(0, protocol.noise, size)), None
+    return point, random.normal(0, protocol.noise, (min(max_steps, MAX_NOISE_NUMBERS // size + 1), size))

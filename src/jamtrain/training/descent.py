@@ -23,11 +23,20 @@ class Outcome(IntEnum):
 
 
 class Goal(NamedTuple):
+    """What a leg aims at, and how it arrives.
+
+    Attributes:
+        dwell: once past the target, swing across it with full steps this many times before landing.
+        noise: rows to add to the full steps before the target is passed, in turn. It may have none.
+    """
+
     target: float
     unit: float
     tolerance: float
     landing: bool
     meta_learning_rate: float
+    dwell: int
+    noise: Floats
 
 
 class Trace(NamedTuple):
@@ -38,55 +47,64 @@ class Trace(NamedTuple):
 
 
 class Descent(NamedTuple):
-    """Where a leg has got to. `theta` and `step`, the last change of theta, are updated in place."""
+    """Where a leg has got to. `theta` and `step`, the last change of theta, are updated in place.
+
+    `outcome` and `health` are plain integers, because numba takes 0.3 ms a call to recognise enums.
+    """
 
     theta: Floats
     step: Floats
     rate: float
     n_steps: int = 0
+    n_past: int = 0  # evaluations since the target was first passed
     eta_mean: float = 0.0
     eta_mean_square: float = 0.0
     value: float = math.nan
     gradient_norm: float = math.nan
-    outcome: Outcome = Outcome.RUNNING
-    health: Health = Health.OK
+    outcome: int = Outcome.RUNNING.value
+    health: int = Health.OK.value
 
 
 def descend(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace, at: Descent, pause: int) -> Descent:
     """Go down loss = ((F - target) / unit)^2 + penalty until the leg ends or reaches step `pause`."""
-    theta, step, rate, n, mean, mean_square, value, norm, outcome, health = at
+    theta, step, rate, n, n_past, mean, mean_square, value, norm, outcome, health = at
     while outcome == Outcome.RUNNING and n < pause:
         sample = tracker.evaluate(theta)
-        health = sample.health
+        health = sample.health.value
         if health != Health.OK and health != Health.RELAXING:
-            outcome = Outcome.UNHEALTHY
+            outcome = Outcome.UNHEALTHY.value
             break
+        if n_past or (sample.value - goal.target) * (value - goal.target) <= 0:
+            n_past += 1
         value, norm = sample.value, math.sqrt((sample.gradient * sample.gradient).sum()) / goal.unit
         error = (value - goal.target) / goal.unit
         loss = error * error + sample.penalty
         trace.losses[n], trace.changes[n] = loss, sample.changes
         gradient = (2 * error / goal.unit) * sample.gradient + sample.penalty_gradient
+        dwelling, flat = goal.dwell > 0 and n_past <= goal.dwell, not np.any(gradient)
         if not math.isfinite(loss + norm):
-            outcome, health = Outcome.UNHEALTHY, Health.NOT_FINITE
-        elif loss < goal.tolerance and health == Health.OK:
-            outcome = Outcome.CONVERGED
+            outcome, health = Outcome.UNHEALTHY.value, Health.NOT_FINITE.value
+        elif loss < goal.tolerance and health == Health.OK and (flat or not dwelling):
+            outcome = Outcome.CONVERGED.value
         elif n + 1 == len(trace.losses):
-            outcome = Outcome.OUT_OF_STEPS
-        elif health == Health.OK and not np.any(gradient):
-            outcome = Outcome.ZERO_GRADIENT
+            outcome = Outcome.OUT_OF_STEPS.value
+        elif flat and health == Health.OK:
+            outcome = Outcome.ZERO_GRADIENT.value
         else:
             if goal.meta_learning_rate > 0 and n > 0:
                 slope = (gradient * step).sum() * (1 - rate)
                 rate, mean, mean_square = learn_rate(
                     rate, slope, mean, mean_square, n, goal.meta_learning_rate
                 )
-            step[:] = stepper.step(theta, loss, gradient, rate)
+            step[:] = gradient if flat else stepper.step(theta, loss, gradient, rate)
             predicted = (sample.gradient * step).sum() / goal.unit
-            if goal.landing and sample.penalty == 0 and abs(predicted) > abs(error):
+            if goal.landing and not dwelling and sample.penalty == 0 and abs(predicted) > abs(error):
                 step *= abs(error / predicted)
+            elif len(goal.noise) and not n_past:
+                theta += goal.noise[n % len(goal.noise)]
             theta += step
             n += 1
-    return Descent(theta, step, rate, n, mean, mean_square, value, norm, outcome, health)
+    return Descent(theta, step, rate, n, n_past, mean, mean_square, value, norm, outcome, health)
 
 
 def learn_rate(

@@ -9,7 +9,7 @@ from jamtrain.arrays import Floats
 from jamtrain.landscapes.interface import Point
 from jamtrain.training.leg import LegResult
 from jamtrain.training.optimizers import Optimizer
-from jamtrain.training.protocol import CycleProtocol, Range, cycle_legs
+from jamtrain.training.protocol import CycleProtocol, Range, turning_legs
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,10 @@ class Cycle:
     Attributes:
         rate: the learning rate that it started with.
         kicked: whether the parameters were given a random kick before it.
-        dtheta: the root mean square change of the parameters since the end of the cycle before.
+        dtheta: the root mean square change of the parameters since the end of the cycle that it follows.
+        retry: `nudge`, `reheat` or `return` if it starts again from an absorbed cycle, `refine` for the
+            paper's refinement cycle, and otherwise empty.
+        flaws: None unless it is absorbed. Then what `soft_modes.flaws` found, which at best is nothing.
     """
 
     index: int
@@ -28,10 +31,21 @@ class Cycle:
     kicked: bool
     dtheta: float
     seconds: float
+    retry: str = ""
+    flaws: tuple[str, ...] | None = None
+
+    @property
+    def absorbed(self) -> bool:
+        return self.flaws is not None
 
     @property
     def end(self) -> Point:
         return self.legs[-1].end
+
+    @property
+    def whole(self) -> bool:
+        """Whether it ran to its end: it is cut short where the landscape gives out or has no gradient."""
+        return not (self.legs[-1].gave_out or self.legs[-1].status == "zero_gradient")
 
     @property
     def converged(self) -> bool:
@@ -47,6 +61,16 @@ class Cycle:
 
     def without_traces(self) -> "Cycle":
         return replace(self, legs=tuple(leg.without_trace() for leg in self.legs))
+
+
+class Plan(NamedTuple):
+    """How to run the next cycle. It follows the cycle numbered `follows`, by default the last."""
+
+    rate: float
+    kick: float = 0.0
+    dwell: int = 0
+    retry: str = ""
+    follows: int = -1
 
 
 class Verdict(NamedTuple):
@@ -69,14 +93,12 @@ class Training:
 
     @property
     def last_whole_cycle(self) -> Cycle | None:
-        """The last cycle in which the landscape did not give out."""
-        return next((each for each in reversed(self.cycles) if not each.legs[-1].gave_out), None)
+        return next((each for each in reversed(self.cycles) if each.whole), None)
 
     def ends(self, cycle: Cycle, feature: int = 0) -> tuple[Point, Point]:
         """The points at the lower and the upper end of one range in a whole cycle after cycle 0."""
-        blocks = cycle_legs(self.ranges)
-        last = sum(len(block) for block in blocks[: feature + 1]) - 1
-        return cycle.legs[last - len(self.ranges[feature].legs()) // 2].end, cycle.legs[last].end
+        lower, upper = turning_legs(self.ranges)[feature]
+        return cycle.legs[lower].end, cycle.legs[upper].end
 
 
 def root_mean_square(change: Floats) -> float:

@@ -9,13 +9,15 @@ import numpy as np
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.landscapes.interface import Health, Landscape, Point, Tracker, branch_changes
+from jamtrain.signals import safely_interruptible
 from jamtrain.training.descent import Descent, Goal, Outcome, Trace, descend
 from jamtrain.training.optimizers import Optimizer, Stepper
-from jamtrain.training.protocol import Leg
-from jamtrain.training.rmsprop import RMSProp
+from jamtrain.training.protocol import Leg, require_step_limit
+from jamtrain.training.steppers import COMPILED_STEPPERS
 
 # A leg comes up for air about this often, to report progress and to let signals through.
 PAUSE_SECONDS = 0.2
+FIRST_STRIDE = 16
 
 OnStep = Callable[[int, float], None]
 
@@ -73,6 +75,7 @@ class LegResult:
         return replace(self, losses=np.empty(0), changes=np.empty(0, np.int64))
 
 
+@safely_interruptible()
 def run_leg(
     landscape: Landscape,
     start: Point,
@@ -82,21 +85,31 @@ def run_leg(
     rate: float,
     max_steps: int,
     tolerance: float,
+    dwell: int = 0,
+    noise: Floats | None = None,
     on_step: OnStep | None = None,
 ) -> LegResult:
-    """Train from `start`. `on_step(n_steps, loss)` is called a few times a second, and at the end."""
+    """Train from `start`. `on_step(n_steps, loss)` is called a few times a second, and at the end.
+
+    `dwell` and `noise` are those of `Goal`. The steps of a dwell come on top of `max_steps`.
+    """
     leg = leg._replace(observable=leg.observable or landscape.default_observable)
-    unit = landscape.unit(leg.observable)
     goal = Goal(
-        float(leg.target), unit, float(tolerance), optimizer.landing, float(optimizer.meta_learning_rate)
+        target=float(leg.target),
+        unit=float(landscape.unit(leg.observable)),
+        tolerance=float(tolerance),
+        landing=optimizer.landing,
+        meta_learning_rate=float(optimizer.meta_learning_rate),
+        dwell=dwell,
+        noise=np.empty((0, len(start.theta))) if noise is None else noise,
     )
     tracker = landscape.follow(start, leg.observable, leg.environment)
     stepper = optimizer.stepper(start.theta)
-    trace = Trace(np.full(max_steps + 1, np.nan), np.zeros(max_steps + 1, np.int64))
+    trace = Trace(np.full(max_steps + dwell + 1, np.nan), np.zeros(max_steps + dwell + 1, np.int64))
     advance = _descent(tracker, stepper, goal, trace)
 
     at = advance(Descent(start.theta.copy(), 0 * start.theta, float(rate)), 1)
-    first_branch, stride = tracker.branch(), 8
+    first_branch, stride = tracker.branch(), FIRST_STRIDE
     while at.outcome == Outcome.RUNNING:
         began = time.perf_counter()
         at = advance(at, at.n_steps + stride)
@@ -111,7 +124,7 @@ def run_leg(
         on_step(at.n_steps, loss)
     return LegResult(
         leg=leg,
-        status=_FAILURES[at.health] if gave_out else _OUTCOMES[at.outcome],
+        status=_FAILURES[Health(at.health)] if gave_out else _OUTCOMES[Outcome(at.outcome)],
         end=start if gave_out else tracker.point(),
         last_theta=at.theta,
         n_steps=at.n_steps,
@@ -130,7 +143,7 @@ def _descent(
     tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace
 ) -> Callable[[Descent, int], Descent]:
     """`descend`, compiled where both the tracker and the stepper can be."""
-    if isinstance(stepper, RMSProp) and hasattr(tracker, "compiled"):
+    if isinstance(stepper, COMPILED_STEPPERS) and hasattr(tracker, "compiled"):
         from jamtrain.training.compiled_descent import compiled_descend
 
         return partial(compiled_descend, tracker.compiled(), stepper, goal, trace)
@@ -149,6 +162,7 @@ def train(
 ) -> LegResult:
     """Train a landscape from its start to one target."""
     optimizer = optimizer or Optimizer()
+    require_step_limit("max_steps", max_steps)
     return run_leg(
         landscape,
         landscape.start,

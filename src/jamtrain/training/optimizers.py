@@ -1,15 +1,19 @@
 """Optimisers: any optax transformation, and quicker twins of the ones that are used most."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
 
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError, require_at_least, require_positive, unknown_choice
-from jamtrain.training.rmsprop import RMSProp
+from jamtrain.training.steppers import RMSProp, Steepest
+
+# The options that the compiled twin of RMSProp has. With any other, optax itself runs.
+RMSPROP_OPTIONS = {"decay", "eps"}
 
 
 @dataclass(frozen=True)
@@ -17,9 +21,9 @@ class Optimizer:
     """How a leg turns gradients into steps. Its running averages start afresh on every leg.
 
     Attributes:
-        name: an optax optimiser (`rmsprop`, `adam`, `sgd`, ...), or `steepest` for steps of a fixed
-            length along the gradient, or a function like `optax.adam` that takes `learning_rate`.
-        learning_rate: the rate of the first training.
+        name: `steepest` for steps of a fixed length along the gradient, or an optax optimiser (`rmsprop`,
+            `adam`, `sgd`, ...), or a function like `optax.adam` that takes `learning_rate`.
+        learning_rate: the rate of the first training. For `steepest` it is the length of a step.
         final_learning_rate: the rate of the last cycles and of the readout.
         options: further arguments of the optax optimiser.
         landing: shorten a step that would overshoot the target, to the length that Newton's method gives.
@@ -27,9 +31,9 @@ class Optimizer:
             down the gradient of the next loss.
     """
 
-    name: str | Callable[..., Any] = "rmsprop"
-    learning_rate: float = 1e-4
-    final_learning_rate: float = 1e-6
+    name: str | Callable[..., Any] = "steepest"
+    learning_rate: float = 1e-3
+    final_learning_rate: float = 1e-5
     options: Mapping[str, Any] = field(default_factory=dict)
     landing: bool = True
     meta_learning_rate: float = 0.0
@@ -38,18 +42,25 @@ class Optimizer:
         require_positive("optimizer.learning_rate", self.learning_rate)
         require_positive("optimizer.final_learning_rate", self.final_learning_rate)
         require_at_least("optimizer.meta_learning_rate", self.meta_learning_rate, 0)
+        for key, value in self.options.items():
+            if not isinstance(value, Hashable) or (key in RMSPROP_OPTIONS and not isinstance(value, Real)):
+                raise InputError(f"optimizer.options.{key}={value} must be a single number")
         if self.meta_learning_rate and self.learning_rate >= 1:
             raise InputError(
                 f"optimizer.learning_rate={self.learning_rate} must be below 1 to be meta-learned"
             )
         self.stepper(np.ones(2))
 
+    @property
+    def anneals(self) -> bool:
+        return self.learning_rate > self.final_learning_rate
+
     def stepper(self, theta: Floats) -> "Stepper":
         if self.name == "steepest":
             if self.options:
                 raise InputError(f"optimizer.options={dict(self.options)}: steepest takes no options")
             return Steepest()
-        if self.name == "rmsprop" and set(self.options) <= {"decay", "eps"}:
+        if self.name == "rmsprop" and set(self.options) <= RMSPROP_OPTIONS:
             return _rmsprop(len(theta), **self.options)
         return OptaxStepper(self.name, self.options, theta)
 
@@ -64,13 +75,6 @@ def _rmsprop(size: int, decay: float = 0.9, eps: float = 1e-8) -> RMSProp:
     if not 0 <= decay < 1:
         raise InputError(f"optimizer.options.decay={decay} must be at least 0 and below 1")
     return RMSProp(np.zeros(size), float(decay), float(eps))
-
-
-class Steepest:
-    """The path of the paper's theory: steps of length `rate` straight down the gradient."""
-
-    def step(self, theta: Floats, loss: float, gradient: Floats, rate: float) -> Floats:
-        return -rate * gradient / np.linalg.norm(gradient)
 
 
 class OptaxStepper:
@@ -95,7 +99,7 @@ def _optax_functions(
     factory = name if callable(name) else getattr(optax, name, None) or getattr(optax.contrib, name, None)
     if factory is None:
         raise unknown_choice(
-            "optimizer.name", name, ["rmsprop", "adam", "sgd", "steepest", "any name in optax"]
+            "optimizer.name", name, ["steepest", "rmsprop", "adam", "sgd", "any name in optax"]
         )
 
     def transformation(rate: Any) -> Any:

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 from jamtrain.errors import InputError, require_at_least, require_positive, unknown_choice
 
 # More legs than this in one direction is a slip of the step's exponent, not an experiment.
 MAX_LEGS = 1000
+# A leg keeps 16 bytes for each step that it may take.
+MAX_STEPS = 10**7
 
 
 class Leg(NamedTuple):
@@ -65,12 +68,21 @@ def cycle_legs(ranges: Sequence[Range]) -> list[list[Leg]]:
     return [[each.leg(each.max)] * (len(ranges) > 1) + each.legs() for each in ranges]
 
 
+def turning_legs(ranges: Sequence[Range]) -> list[tuple[int, int]]:
+    """For each range, the places in a cycle of the legs that end at its `min` and at its `max`."""
+    lasts = accumulate(len(block) for block in cycle_legs(ranges))
+    return [(last - 1 - len(each.legs()) // 2, last - 1) for each, last in zip(ranges, lasts, strict=True)]
+
+
 RULES = ("anneal", "paper")
+NOISE_TIMES = ("leg", "step")
 
 
 @dataclass(frozen=True)
 class CycleProtocol:
-    """When a leg ends, how the rate changes between cycles, and when cycling ends.
+    """When a leg ends, what changes between cycles, and when cycling ends. docs/protocol.md has the reasons.
+
+    Dwells, kicks and retries belong to annealing: an optimiser whose two rates are equal gets none.
 
     Attributes:
         rule: `anneal` lowers the rate after each cycle that meets its targets. `paper` keeps the
@@ -80,19 +92,43 @@ class CycleProtocol:
         max_first_steps: steps in the first training.
         tolerance: a leg has met its target below this loss.
         absorbed_below: a cycle has returned to its start if its `dtheta` is below this many final rates.
+            By default 0.3 for `steepest`, and 30 for the others, whose running averages make them drift.
+        dwell: steps of swinging across the target at each end of the range, while the rate is high.
+        kick: the size of the random change of each parameter that frees a trapped training.
+        nudge: the size of the random change that starts a retry from an absorbed state.
+        max_retries: how often an absorbed state that rests on a soft mode alone is given up for another.
+        noise: the standard deviation of noise on each parameter, added every `leg` or every `step`.
     """
 
     rule: str = "anneal"
-    max_cycles: int = 200
-    max_steps: int = 10_000
-    max_first_steps: int = 30_000
+    max_cycles: int = 500
+    max_steps: int = 3000
+    max_first_steps: int = 10_000
     tolerance: float = 1e-16
-    absorbed_below: float = 10.0
+    absorbed_below: float | None = None
+    dwell: int = 500
+    kick: float = 0.02
+    nudge: float = 2.5e-4
+    max_retries: int = 100
+    noise: float = 0.0
+    noise_every: str = "leg"
 
     def __post_init__(self) -> None:
         if self.rule not in RULES:
             raise unknown_choice("protocol.rule", self.rule, RULES)
-        for name in ("max_cycles", "max_steps", "max_first_steps"):
-            require_at_least(f"protocol.{name}", getattr(self, name), 1)
-        for name in ("tolerance", "absorbed_below"):
-            require_positive(f"protocol.{name}", getattr(self, name))
+        if self.noise_every not in NOISE_TIMES:
+            raise unknown_choice("protocol.noise_every", self.noise_every, NOISE_TIMES)
+        require_at_least("protocol.max_cycles", self.max_cycles, 1)
+        require_step_limit("protocol.max_steps", self.max_steps)
+        require_step_limit("protocol.max_first_steps", self.max_first_steps)
+        require_step_limit("protocol.dwell", self.dwell, least=0)
+        for name in ("kick", "nudge", "max_retries", "noise"):
+            require_at_least(f"protocol.{name}", getattr(self, name), 0)
+        require_positive("protocol.tolerance", self.tolerance)
+        if self.absorbed_below is not None:
+            require_positive("protocol.absorbed_below", self.absorbed_below)
+
+
+def require_step_limit(setting: str, steps: int, least: int = 1) -> None:
+    if not least <= steps <= MAX_STEPS:
+        raise InputError(f"{setting}={steps} must be between {least} and {MAX_STEPS:,}")
