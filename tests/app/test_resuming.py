@@ -101,6 +101,22 @@ def test_an_error_is_recorded_and_the_same_command_tries_again(unbroken):
     assert numbers_in("run") == unbroken(TOY)
 
 
+@slow
+@pytest.mark.parametrize(
+    "words",
+    ["protocol.max_cycles=24", "protocol.noise=1e-9 protocol.max_cycles=4", "protocol=paper optimizer=paper"],
+)
+def test_a_run_that_is_stopped_in_every_cycle_still_makes_the_same_choices(unbroken, words):
+    """The longest run here has time to cool, and to retry from earlier cycles."""
+    expected = unbroken(f"{PACKING} {words}")
+    command = f"{FAULTY} {PACKING} {words} hydra.run.dir=run"
+    for index in range(1, expected["result.json"]["cycles"] + 1):
+        plant_fault("raise", f"cycle {index},")
+        assert run(command).code == 1
+    succeed(command)
+    assert numbers_in("run") == expected
+
+
 @pytest.mark.parametrize(
     ("when", "damaged", "resumes"),
     [

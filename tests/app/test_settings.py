@@ -88,6 +88,8 @@ MISTAKES = {
     "'parameters.species=[0,32]'": ["parameters.species", "0 to 31"],
     "parameters.train=mass": ["parameters.train=mass", "stiffness"],
     "optimizer.learning_rate=0": ["optimizer.learning_rate=0"],
+    "optimizer.name=rmsprop optimizer.options.decay=abc": ["optimizer.options", "decay"],
+    "protocol.max_steps=1e13": ["protocol.max_steps"],
     "protocol.max_cycles=0": ["protocol.max_cycles=0"],
     "readout.resolution=0": ["readout.resolution=0"],
     "'output.formats=[pdb]'": ["output.formats=pdb", "gsd"],

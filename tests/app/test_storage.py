@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 from command_line import BARE, ROOT, result_in, succeed, table_in
 
+from jamtrain import open_run
 from jamtrain.app.building import spelled
-from jamtrain.app.stored_run import open_run
 from jamtrain.arrays import Floats
 from jamtrain.errors import JamtrainError
 from jamtrain.landscapes.interface import Health

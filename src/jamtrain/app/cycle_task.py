@@ -154,10 +154,12 @@ def _draw(job: Job, landscape: Landscape, training: Training, table: "pd.DataFra
 
 def _cycle_line(done: Cycle) -> str:
     met = f"{sum(leg.converged for leg in done.legs)}/{len(done.legs)} targets met"
-    return (
+    notes = [done.retry, "kicked" * (done.kicked and not done.retry), "absorbed" * done.absorbed]
+    numbers = (
         f"cycle {done.index:3d}: {done.n_steps:7d} steps, {met}, {done.ncc_cum:5d} contact changes, "
         f"rate {done.rate:.1e}, dtheta {done.dtheta:.1e}"
     )
+    return ", ".join(filter(None, [numbers, *notes]))
 
 
 @contextmanager

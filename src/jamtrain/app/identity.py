@@ -17,7 +17,7 @@ from jamtrain.records.run_folder import CYCLES, RunConfig, flatten
 # These change what is written or shown, and never a number.
 NOT_PHYSICS = ("tracking", "output", "report", "threads")
 
-# Raising it continues a run, which then equals one that had the higher limit from the start.
+# Raising it continues a run, so it is no part of the run's identity.
 MAX_CYCLES = "protocol.max_cycles"
 
 

@@ -34,7 +34,7 @@ def shown(path: Path) -> str:
 
 
 def run_lines(folder: Path, result: Mapping[str, Any], tracking: Tracking) -> list[str]:
-    lines = [f"{outcome(result)}: {result['reason']}"]
+    lines = [f"{result['status']}: {result['reason']}"]
     if result.get("n_readings") == 0:
         lines.append("nothing was read out: there is no whole cycle among readout.cycles")
     elif "memory" in result:
@@ -50,7 +50,7 @@ def run_lines(folder: Path, result: Mapping[str, Any], tracking: Tracking) -> li
     return lines + [dashboard_line(tracking)] * (tracking.name == "mlflow")
 
 
-def outcome(result: Mapping[str, Any]) -> str:
+def _outcome(result: Mapping[str, Any]) -> str:
     if result.get("task") == "cycle":
         return f"{result['status']} after {counted(result['cycles'], 'cycle')}"
     return result["status"]
@@ -58,7 +58,7 @@ def outcome(result: Mapping[str, Any]) -> str:
 
 def job_line(result: Mapping[str, Any]) -> str:
     """A job's outcome, for a sweep's log."""
-    return f"{outcome(result)}, {_kind(result['memory'])}" if "memory" in result else outcome(result)
+    return f"{_outcome(result)}, {_kind(result['memory'])}" if "memory" in result else _outcome(result)
 
 
 def counted(count: int, noun: str) -> str:

@@ -125,8 +125,7 @@ def figure_paths(folder: Path) -> list[Path]:
 
 
 def cycle_row(cycle: Cycle) -> dict[str, Any]:
-    """A cycle's row of cycles.csv: its objectives, then each of its own fields that is a number or a word."""
-    own = {name: getattr(cycle, name) for name in field_names(Cycle) if name != "index"}
+    """A cycle's row of cycles.csv."""
     return {
         "cycle": cycle.index,
         "n_steps": cycle.n_steps,
@@ -136,7 +135,11 @@ def cycle_row(cycle: Cycle) -> dict[str, Any]:
         "gradient_norm": np.fmax.reduce([leg.gradient_norm for leg in cycle.legs]),
         "ncc_cum": cycle.ncc_cum,
         "legs_converged": sum(leg.converged for leg in cycle.legs),
-        **{name: value for name, value in own.items() if np.isscalar(value)},
+        "rate": cycle.rate,
+        "kicked": cycle.kicked,
+        "retry": cycle.retry,
+        "absorbed": cycle.absorbed,
+        "flaws": " ".join(cycle.flaws or ()),
     }
 
 
