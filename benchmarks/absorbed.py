@@ -1,4 +1,4 @@
-"""A step on an absorbed cycle. `absorbed.csv` is the `final.csv` of a default run that was absorbed."""
+"""A step on an absorbed cycle. `absorbed.csv` is the `final.csv` of the default run, seed 0."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -19,7 +19,7 @@ from jamtrain.training.cycle import cycle
 from jamtrain.training.history import Cycle, Training
 from jamtrain.training.leg import LegResult, run_leg
 from jamtrain.training.optimizers import Optimizer
-from jamtrain.training.protocol import CycleProtocol, Leg, Range
+from jamtrain.training.protocol import CycleProtocol, Range, turning_legs
 
 # The reference's steps from each point.
 WINDOW = 8
@@ -36,7 +36,7 @@ def time_first_cycle(packing: Packing, optimizer: Optimizer, n_points: int, roun
     sparse, reference = (PackingLandscape(packing, engine=name) for name in ("sparse", "reference"))
     train = partial(cycle, sparse, Range(), optimizer=optimizer, protocol=CycleProtocol(max_cycles=1))
     training = train()
-    if len(training.cycles) < 2 or training.cycles[1].legs[-1].gave_out:
+    if len(training.cycles) < 2 or not training.cycles[1].whole:
         raise JamtrainError(f"there is no whole cycle to time: {training.verdict.reason}")
     windows = list(_spread_points(sparse, training, n_points))
     _steps(reference, training, *windows[0], 1)
@@ -52,15 +52,29 @@ def time_first_cycle(packing: Packing, optimizer: Optimizer, n_points: int, roun
 
 def _spread_points(
     landscape: PackingLandscape, training: Training, count: int
-) -> Iterator[tuple[Point, Leg]]:
+) -> Iterator[tuple[Point, int]]:
+    """Points along the cycle, each with the place of its leg."""
     legs = training.cycles[1].legs
     starts = [training.cycles[0].end, *(each.end for each in legs)]
     bounds = np.cumsum([0, *(each.n_steps for each in legs)])
     for step in ((np.arange(count) + 0.5) / count * bounds[-1]).astype(int):
-        k = np.searchsorted(bounds, step, side="right") - 1
-        yield _steps(landscape, training, starts[k], legs[k].leg, int(step - bounds[k])).end, legs[k].leg
+        place = int(np.searchsorted(bounds, step, side="right")) - 1
+        yield _steps(landscape, training, starts[place], place, int(step - bounds[place])).end, place
 
 
-def _steps(landscape: PackingLandscape, training: Training, start: Point, leg: Leg, count: int) -> LegResult:
-    rate, tolerance = training.cycles[1].rate, training.protocol.tolerance
-    return run_leg(landscape, start, leg, training.optimizer, rate=rate, max_steps=count, tolerance=tolerance)
+def _steps(
+    landscape: PackingLandscape, training: Training, start: Point, place: int, count: int
+) -> LegResult:
+    """Up to `count` steps of a leg. One that dwelt at its target in the cycle does not land here."""
+    timed_cycle, optimizer = training.cycles[1], training.optimizer
+    dwell = count if optimizer.anneals and place in turning_legs(training.ranges)[0] else 0
+    return run_leg(
+        landscape,
+        start,
+        timed_cycle.legs[place].leg,
+        optimizer,
+        rate=timed_cycle.rate,
+        max_steps=count - dwell,
+        tolerance=training.protocol.tolerance,
+        dwell=dwell,
+    )
