@@ -40,7 +40,8 @@ def random_parameters(seed):
 def experiment(seed):
     network = jamtrain.FunctionLandscape(output, random_parameters(seed), kinks=pre_activations)
     optimizer = jamtrain.Optimizer("steepest", learning_rate=2e-3, final_learning_rate=2e-3)
-    training = jamtrain.cycle(network, jamtrain.Range(-1, 1, 2), optimizer=optimizer)
+    protocol = jamtrain.CycleProtocol(absorbed_below=2)
+    training = jamtrain.cycle(network, jamtrain.Range(-1, 1, 2), optimizer=optimizer, protocol=protocol)
     table = jamtrain.readout(network, training, jamtrain.ReadoutSettings(cycles=(-1,)))
     return training, jamtrain.assess(training, table), jamtrain.probe(network, training)
 

@@ -12,3 +12,5 @@ system:
 optimizer: # for parameters of order 1
   learning_rate: 1.0e-3
   final_learning_rate: 1.0e-3
+protocol:
+  absorbed_below: 2.0 # on a curved path, finite steps drift by up to about one step a cycle

@@ -14,3 +14,5 @@ range:
 optimizer:
   learning_rate: 2.0e-4
   final_learning_rate: 2.0e-4
+protocol:
+  absorbed_below: 2.0 # on a curved path, finite steps drift by up to about one step a cycle

@@ -25,6 +25,7 @@ SMOOTH = Toy2D((-0.04, 0.06202), kink=False)
 STEEPEST = Optimizer("steepest", 2e-4, 2e-4)
 RMSPROP = Optimizer("rmsprop", 1e-4, 1e-6)
 LAST_CYCLE = ReadoutSettings(cycles=(-1,))
+WITHIN_TWO_STEPS = CycleProtocol(max_cycles=5, absorbed_below=2)
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +50,7 @@ def test_the_penalty_is_the_papers_sum_over_active_constraints():
 
 
 def test_a_smooth_function_has_no_edge():
-    training = cycle(SMOOTH, Range(0, 0.1, 0.1), optimizer=STEEPEST)
+    training = cycle(SMOOTH, Range(0, 0.1, 0.1), optimizer=STEEPEST, protocol=WITHIN_TWO_STEPS)
     edges = find_edges(readout(SMOOTH, training, LAST_CYCLE, workers=1))
     assert (training.verdict.status, edges.lower, edges.upper) == ("absorbed", None, None)
 
@@ -57,7 +58,7 @@ def test_a_smooth_function_has_no_edge():
 @pytest.mark.parametrize("upper", [0.1, 0.14])
 def test_one_bound_makes_it_remember_whichever_upper_end_was_trained(upper):
     landscape = Constrained(SMOOTH, Bounds(max=[None, 0.08]))
-    training = cycle(landscape, Range(0, upper, 1), optimizer=STEEPEST)
+    training = cycle(landscape, Range(0, upper, 1), optimizer=STEEPEST, protocol=WITHIN_TWO_STEPS)
     memory = assess(training, readout(landscape, training, LAST_CYCLE, workers=1))
     assert memory.kind == "upper_only"
     assert memory.upper == pytest.approx(upper, rel=0.05)

@@ -101,7 +101,7 @@ def test_a_start_that_is_not_real_numbers_is_refused(start):
 @pytest.mark.parametrize(
     ("function", "status", "words"),
     [
-        (lambda p: p[0] + 0 * jnp.log(p[0] - 0.205), "not_finite", "NaN"),
+        (lambda p: p[0] + 0 * jnp.log(p[0] - 0.205), "not_finite", "not finite"),
         (lambda p: jnp.maximum(p[0], 0.205), "zero_gradient", "gradient"),
     ],
 )

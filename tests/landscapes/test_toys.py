@@ -20,6 +20,7 @@ from jamtrain.training.protocol import CycleProtocol, Range
 STEP = 2e-4
 STEEPEST = Optimizer("steepest", STEP, STEP)
 LAST_CYCLE = ReadoutSettings(cycles=(-1,))
+WITHIN_TWO_STEPS = CycleProtocol(max_cycles=5, absorbed_below=2)
 
 # The smaller roots of 3.9 x^2 - 23.4 x + c, for the gradient on the right of the kink and on its left.
 TYPE_2_FROM, TYPE_2_TO = (3 - math.sqrt(9 - c / 3.9) for c in (-0.79, 1.9))
@@ -35,7 +36,7 @@ CASES = {
 def run_case(name):
     start, trained = CASES[name]
     toy = Toy2D(start)
-    training = cycle(toy, trained, optimizer=STEEPEST)
+    training = cycle(toy, trained, optimizer=STEEPEST, protocol=WITHIN_TWO_STEPS)
     assert training.verdict.status == "absorbed"
     shift = np.linalg.norm(training.ends(training.cycles[1])[0].theta - start)
     return toy, training, shift

@@ -44,7 +44,8 @@ def test_p2_holds_at_just_the_ends_that_toy3d_remembers(start, expected):
 
 def test_p1_holds_on_a_path_through_a_type_1_kink_which_is_no_oscillation():
     toy = Toy2D((0.125, 0.0966))
-    training = cycle(toy, Range(0.2, 0.45, 1), optimizer=Optimizer("steepest", 2e-4, 2e-4))
+    optimizer, protocol = Optimizer("steepest", 2e-4, 2e-4), CycleProtocol(absorbed_below=2)
+    training = cycle(toy, Range(0.2, 0.45, 1), optimizer=optimizer, protocol=protocol)
     assert verdicts(toy, training) == ["holds", "fails", "fails", "fails"]
 
 
