@@ -6,6 +6,7 @@ defaults:
 
 protocol:
   max_cycles: 40 # a noisy run never returns exactly to its start
+  max_retries: 0 # so that the control, like the noisy runs, is one unbroken history
 readout:
   cycles: [1, 4, 16, -1]
   # One grid for both ranges, so that a readout from the inner range crosses the outer ends too.

@@ -11,4 +11,4 @@ hydra:
   sweeper:
     params:
       readout.tolerance: 1e-12,1e-16,1e-20
-      readout.learning_rate: 1e-5,1e-6,1e-7
+      readout.learning_rate: 1e-4,1e-5,1e-6

@@ -20,6 +20,7 @@ from jamtrain.landscapes.interface import Point
 from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.mechanics.equilibrium import measure
 from jamtrain.memory.edges import Edges
+from jamtrain.memory.principal_components import cycle_path
 from jamtrain.packing.mixture import Mixture
 from jamtrain.records.checkpoints import save_training
 from jamtrain.records.sweep_tables import load_sweep
@@ -138,6 +139,13 @@ def test_the_parameters_their_change_and_their_components_are_the_trainings():
     assert change.get_xydata().tolist() == [[k, 10.0**-k] for k in (1, 2, 3)]
     path = labelled(plot_principal_components(training).axes[1], r"$\nu$ in [0, 0.5]")
     assert np.ptp(path.get_xdata()) == pytest.approx(0.5 * 2**0.5, rel=1e-3)
+
+
+def test_the_path_of_a_retry_starts_from_the_cycle_that_it_follows():
+    *before, last = invented().cycles
+    retry = replace(last, retry="return", dtheta=0.011 / 3**0.5)
+    path = cycle_path(replace(invented(), cycles=(*before, retry)), 3)
+    assert list(path[0]) == list(before[1].end.theta)
 
 
 def test_a_figure_leaves_a_users_matplotlib_alone_and_their_text_as_text():

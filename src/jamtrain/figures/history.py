@@ -115,7 +115,7 @@ def plot_parameters(training: Training, landscape: Landscape | None = None) -> F
 def plot_cycle_change(training: Training) -> Figure:
     """How far each cycle ended from where it began, beside the learning rate; and the steps that it took."""
     figure, ((upper,), (lower,)) = style.panels(2, 1, 5.2, 4.8, sharex=True, height_ratios=(2, 1))
-    cycles = [cycle for cycle in training.cycles[1:] if not cycle.legs[-1].gave_out]
+    cycles = [cycle for cycle in training.cycles[1:] if cycle.whole]
     index = np.array([cycle.index for cycle in cycles], int)
     unmet = np.array([not cycle.converged for cycle in cycles], bool)
     kicked = np.array([cycle.kicked for cycle in cycles], bool)
@@ -126,7 +126,11 @@ def plot_cycle_change(training: Training) -> Figure:
         if unmet.any():
             (keys["a target not reached"],) = axes.plot(index[unmet], values[unmet], c=style.RED, **_UNMET)
     if kicked.any():
-        (keys["kicked"],) = upper.plot(index[kicked], dtheta[kicked], "+", color=style.BLACK, markersize=9)
+        (keys["kicked or nudged"],) = upper.plot(
+            index[kicked], dtheta[kicked], "+", color=style.BLACK, markersize=6
+        )
+    if (absorbed := np.array([cycle.absorbed for cycle in cycles], bool)).any():
+        (keys["absorbed"],) = upper.plot(index[absorbed], dtheta[absorbed], "o", color=style.BLUE, ms=3.5)
     rates = [cycle.rate for cycle in cycles]
     spans = (index[:, None] + [-0.5, 0.5]).ravel()
     (keys["learning rate"],) = upper.plot(spans, np.repeat(rates, 2), color=style.GREY, linewidth=1, zorder=1)

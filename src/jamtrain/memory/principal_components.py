@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError, require_at_least
-from jamtrain.training.history import Training
+from jamtrain.training.history import Training, root_mean_square
 
 
 class PrincipalComponents(NamedTuple):
@@ -47,5 +47,8 @@ def principal_components(thetas: ArrayLike, count: int = 2) -> PrincipalComponen
 
 def cycle_path(training: Training, index: int) -> Floats:
     """The parameters at the start of cycle `index` (1 or later) and after each leg that held, a row each."""
-    ends = [leg.end.theta for leg in training.cycles[index].legs if not leg.gave_out]
-    return np.array([training.cycles[index - 1].end.theta, *ends])
+    cycle, earlier = training.cycles[index], [each.end.theta for each in training.cycles[:index]]
+    start = earlier[-1]
+    if cycle.retry:  # it follows an earlier cycle: the one from whose end its dtheta is measured
+        start = min(earlier, key=lambda theta: abs(root_mean_square(cycle.end.theta - theta) - cycle.dtheta))
+    return np.array([start, *(leg.end.theta for leg in cycle.legs if not leg.gave_out)])
