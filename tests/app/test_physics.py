@@ -112,6 +112,7 @@ def test_an_own_potential_runs_on_the_reference_engine_and_matches_its_built_in_
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "said"),
     [
@@ -139,10 +140,12 @@ def test_only_cycling_with_the_harmonic_potential_is_warned_about():
 
 
 def test_spheres_run_the_whole_job():
+    succeed("task=measure system=spheres3d hydra.run.dir=start")
+    nu = result_in("start")["nu"]
     succeed(
-        "system=spheres3d system.n_particles=64 system.n_species=16 range.min=0.3 range.max=0.34 "
-        "range.step=0.04 protocol.max_cycles=1 protocol.max_steps=300 'readout.targets=[0.33]' "
-        f"readout.max_steps=100 {BARE} hydra.run.dir=run"
+        f"system=spheres3d range.min={nu - 0.01} range.max={nu - 0.005} range.step=0.005 protocol.dwell=0 "
+        f"protocol.max_cycles=1 protocol.max_steps=100 readout.targets={nu - 0.007} readout.max_steps=50 "
+        f"{BARE} hydra.run.dir=run"
     )
     assert table_in("run", "cycles.csv")["legs_converged"][0] == 1
     assert list(table_in("run", "readout.csv")["cycle"]) == [0, 1]

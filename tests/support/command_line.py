@@ -36,6 +36,14 @@ FAULTY = f"--config-dir {shlex.quote(str(ROOT / 'tests/app/faults'))} task=fault
 # Only a hung test waits this long; the first may have to compile the engine on a busy machine.
 PATIENCE_SECONDS = 900
 
+# Tests that are run in the background inherit an ignored SIGINT.
+_PROGRAM = """
+import signal, sys
+from jamtrain.app.main import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(main())
+"""
+
 # Hydra takes a third of a second for each choice of config files, which commands can share.
 _composer = cache(Composer)
 
@@ -71,13 +79,11 @@ def refusal(command):
 def started(command, stderr=subprocess.PIPE):
     """A process in a group of its own, as a shell starts it. The group is gone after the block."""
     with subprocess.Popen(
-        [sys.executable, ROOT / "run.py", *shlex.split(command)],
+        [sys.executable, "-c", _PROGRAM, *shlex.split(command)],
         stdout=subprocess.PIPE,
         stderr=stderr,
         text=True,
         start_new_session=True,
-        # A test run in the background inherits an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             yield process
