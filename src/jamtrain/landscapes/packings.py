@@ -15,6 +15,7 @@ from jamtrain.mechanics.potentials import Potential
 from jamtrain.mechanics.solid import Solid, engine_named
 from jamtrain.mechanics.units import reduce
 from jamtrain.packing.particles import Packing
+from jamtrain.signals import safely_interruptible
 
 if TYPE_CHECKING:
     from jamtrain.mechanics.sparse.engine import SparseSolid
@@ -94,6 +95,7 @@ class PackingLandscape:
         moves = self._reduced_packing(first).minimum_image(moves - moves[0])
         return float(np.sqrt(np.mean(np.sum((moves - moves.mean(axis=0)) ** 2, axis=1))))
 
+    @safely_interruptible()
     def _held_particles(self, point: Point) -> Ints:
         tracker = self.follow(point, "B")
         tracker.evaluate(point.theta)

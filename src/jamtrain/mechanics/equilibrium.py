@@ -12,6 +12,7 @@ from jamtrain.mechanics.solid import Health, engine_named
 from jamtrain.mechanics.units import reduce
 from jamtrain.packing.mixture import Mixture
 from jamtrain.packing.particles import Packing
+from jamtrain.signals import safely_interruptible
 
 HERTZ = PowerLaw()
 
@@ -44,6 +45,7 @@ class Equilibrium:
         return ~np.isin(np.arange(self.packing.n_particles), self.contacts)
 
 
+@safely_interruptible()
 def measure(packing: Packing, potential: Potential = HERTZ, engine: str = "sparse") -> Equilibrium:
     """Relax a packing into the minimum below it, and compute its moduli."""
     require_minimum_image(packing, potential)
