@@ -71,8 +71,6 @@ def _contacts_that_change(landscape: Landscape, training: Training, index: int, 
 
     def note(leg: int, sample: Sample, tracker: Tracker) -> None:
         nonlocal before, leg_before
-        if leg >= len(training.cycles[index].legs):  # the trials of an absorbed cycle are no part of it
-            return
         if sample.health in (Health.OK, Health.RELAXING) and (sample.changes or leg != leg_before):
             branch = tracker.branch().copy()
             if leg_before is not None:

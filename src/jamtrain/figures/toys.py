@@ -105,8 +105,7 @@ def _retrace(run: ToyRun, last_cycle: int) -> list[list[Floats]]:
             lambda leg, sample, tracker: legs[leg].append(tracker.point().theta),
             seed=run.seed,
         )
-        # After its legs, an absorbed cycle evaluates the landscape again to look for soft modes.
-        return [np.array(legs[place]) for place in range(len(run.training.cycles[index].legs))]
+        return [np.array(steps) for steps in legs.values()]
 
     return [legs_of(each.index) for each in run.training.cycles[: last_cycle + 1]]
 

@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 DRIFT_FLOOR, DRIFT_CEILING = 1e-8, 1e8
 # A quiet stretch covers at least this much of the table, and this many targets.
 LEAST_SHARE, LEAST_TARGETS = 0.2, 4
-# An edge lies where the curve passes this many times the level inside, and stays above it.
-DEPARTURE = 2.0
+# An edge lies where the curve passes this many times the level inside, and stays above it at all but
+# this share of the targets beyond.
+DEPARTURE, STRAYS = 2.0, 0.1
 # Just past an edge the curve is at least this many times that level. It has also grown faster than this
 # power of the distance from the middle of the stretch, which the error of finite steps never does.
 LEAST_CONTRAST, SMOOTH_POWER = 5.0, 3.5
@@ -96,6 +97,7 @@ def _ends_at(targets: Floats, drift: Floats, first: int, last: int, origin: floa
         outside[:3].min() > level + np.log(DEPARTURE)
         and np.median(drift[far]) > level + max(np.log(LEAST_CONTRAST), smooth)
         and np.median(beyond) > level + np.log(LEAST_CONTRAST)
+        and np.quantile(beyond, STRAYS) > level + np.log(DEPARTURE)
     )
 
 
@@ -116,7 +118,4 @@ def _side(targets: Floats, drift: Floats, chatters: np.ndarray, first: int, last
 
 
 def _is_a_step(drift: Floats, chatters: np.ndarray) -> bool:
-    half = len(drift) // 2
-    return bool(
-        np.median(drift[half:]) - np.median(drift[:half]) < np.log(DEPARTURE) and chatters.mean() < 0.5
-    )
+    return bool(np.median(drift[len(drift) // 2 :]) - drift[0] < np.log(DEPARTURE) and chatters.mean() < 0.5)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError, require_at_least
-from jamtrain.training.history import Training, root_mean_square
+from jamtrain.training.history import Training
 
 
 class PrincipalComponents(NamedTuple):
@@ -47,8 +47,6 @@ def principal_components(thetas: ArrayLike, count: int = 2) -> PrincipalComponen
 
 def cycle_path(training: Training, index: int) -> Floats:
     """The parameters at the start of cycle `index` (1 or later) and after each leg that held, a row each."""
-    cycle, earlier = training.cycles[index], [each.end.theta for each in training.cycles[:index]]
-    start = earlier[-1]
-    if cycle.retry:  # it follows an earlier cycle: the one from whose end its dtheta is measured
-        start = min(earlier, key=lambda theta: abs(root_mean_square(cycle.end.theta - theta) - cycle.dtheta))
+    cycle = training.cycles[index]
+    start = training.cycles[index - 1 if cycle.follows is None else cycle.follows].end.theta
     return np.array([start, *(leg.end.theta for leg in cycle.legs if not leg.gave_out)])

@@ -155,9 +155,10 @@ def _cycles_to_read(training: Training, settings: ReadoutSettings) -> list[Cycle
     last = training.last_whole_cycle
     if last is None:
         return []
-    return [
+    named = [
         last if index == -1 else training.cycles[index] for index in settings.cycles if index <= last.index
     ]
+    return [cycle for cycle in named if cycle.whole]
 
 
 def _read(

@@ -19,6 +19,12 @@ from jamtrain.training.protocol import CycleProtocol, Leg, Range, cycle_legs, tu
 # Noise at every step repeats itself after this many numbers, which keeps a leg's table of it small.
 MAX_NOISE_NUMBERS = 2**22
 
+# The default of `protocol.absorbed_below`. Steepest descent retraces a straight path to a small part of a
+# step, and a curved one to about half a step: that is accepted after `SETTLING_CYCLES` at the final rate.
+# The running averages of other optimisers lag behind the gradient, so they drift by tens of steps a cycle.
+ABSORBED_BELOW = {"steepest": 0.3, "settled": 1.0, "other": 30.0}
+SETTLING_CYCLES = 3
+
 _RULES = {"anneal": annealing.decide, "paper": paper_rule.decide}
 
 # Called with the cycle's index, the leg, the steps taken in that leg, and the loss.
@@ -72,11 +78,11 @@ def _run_cycle(
 ) -> Cycle:
     began, index = time.perf_counter(), len(history)
     random = np.random.default_rng([seed, index])
-    start = history[plan.follows].end if history else landscape.start
+    start = history[-1 if plan.follows is None else plan.follows].end if history else landscape.start
     point = _kicked(start, plan.kick, random) if plan.kick else start
     legs = [leg for block in cycle_legs(ranges) for leg in block] if index else [ranges[0].leg(ranges[0].max)]
     turns = {place for places in turning_legs(ranges) for place in places}
-    max_steps = protocol.max_steps if index else protocol.max_first_steps
+    max_steps = plan.patience * protocol.max_steps if index else protocol.max_first_steps
     if plan.retry == "refine":
         optimizer = replace(optimizer, meta_learning_rate=0.0)
 
@@ -97,23 +103,38 @@ def _run_cycle(
         )
         results.append(result)
         point, rate = result.end, result.rate
-        if result.gave_out or result.status == "zero_gradient":
+        dropped = plan.trial and not result.converged
+        if dropped or result.gave_out or result.status == "zero_gradient":
             break
 
     dtheta = root_mean_square(point.theta - start.theta)
-    done = Cycle(index, tuple(results), plan.rate, plan.kick > 0, dtheta, 0.0, plan.retry)
+    done = Cycle(
+        index, tuple(results), plan.rate, plan.kick > 0, dtheta, 0.0, plan.retry, None, plan.follows, dropped
+    )
     flaws = None
-    if _returned_to_start(done, optimizer, protocol):
+    if _returned_to_start(done, history, optimizer, protocol):
         flaws = soft_modes.flaws(landscape, ranges, results, optimizer.final_learning_rate)
     return replace(done, flaws=flaws, seconds=time.perf_counter() - began)
 
 
-def _returned_to_start(done: Cycle, optimizer: Optimizer, protocol: CycleProtocol) -> bool:
+def _returned_to_start(
+    done: Cycle, history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtocol
+) -> bool:
     final = optimizer.final_learning_rate
+    if not (done.index and done.converged and done.rate <= final):
+        return False
     if protocol.rule == "paper" and done.retry != "refine":
         return False
-    allowed = protocol.absorbed_below or (0.3 if optimizer.name == "steepest" else 30.0)
-    return done.index > 0 and done.converged and done.rate <= final and done.dtheta < allowed * final
+    allowed = protocol.absorbed_below
+    if allowed is None:
+        settled = done.retry == "return" or all(
+            each.index and each.rate <= final and not each.retry
+            for each in (*history[-SETTLING_CYCLES:], done)
+        )
+        allowed = ABSORBED_BELOW[
+            "other" if optimizer.name != "steepest" else "settled" if settled else "steepest"
+        ]
+    return done.dtheta < allowed * final
 
 
 def _kicked(point: Point, size: float, random: np.random.Generator) -> Point:

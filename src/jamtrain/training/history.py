@@ -23,6 +23,8 @@ class Cycle:
         retry: `nudge`, `reheat` or `return` if it starts again from an absorbed cycle, `refine` for the
             paper's refinement cycle, and otherwise empty.
         flaws: None unless it is absorbed. Then what `soft_modes.flaws` found, which at best is nothing.
+        follows: the cycle that a retry starts from. Any other cycle follows the one before it.
+        dropped: whether it was a trial that was broken off at a leg that missed its target.
     """
 
     index: int
@@ -33,6 +35,8 @@ class Cycle:
     seconds: float
     retry: str = ""
     flaws: tuple[str, ...] | None = None
+    follows: int | None = None
+    dropped: bool = False
 
     @property
     def absorbed(self) -> bool:
@@ -44,8 +48,8 @@ class Cycle:
 
     @property
     def whole(self) -> bool:
-        """Whether it ran to its end: it is cut short where the landscape gives out or has no gradient."""
-        return not (self.legs[-1].gave_out or self.legs[-1].status == "zero_gradient")
+        """Whether it ran to its end: it also stops where the landscape gives out or has no gradient."""
+        return not (self.dropped or self.legs[-1].gave_out or self.legs[-1].status == "zero_gradient")
 
     @property
     def converged(self) -> bool:
@@ -64,13 +68,18 @@ class Cycle:
 
 
 class Plan(NamedTuple):
-    """How to run the next cycle. It follows the cycle numbered `follows`, by default the last."""
+    """How to run the next cycle. It follows the cycle numbered `follows`, by default the last.
+
+    Its legs may take `patience` times `protocol.max_steps`. A `trial` is broken off at a leg that fails.
+    """
 
     rate: float
     kick: float = 0.0
     dwell: int = 0
     retry: str = ""
-    follows: int = -1
+    follows: int | None = None
+    patience: int = 1
+    trial: bool = False
 
 
 class Verdict(NamedTuple):

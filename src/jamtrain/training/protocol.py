@@ -88,15 +88,16 @@ class CycleProtocol:
         rule: `anneal` lowers the rate after each cycle that meets its targets. `paper` keeps the
             meta-learned rate until a cycle is smooth, and then runs one refinement cycle.
         max_cycles: cycles after the first training.
-        max_steps: steps in a leg.
+        max_steps: steps in a leg. `anneal` allows three times as many at the final rate.
         max_first_steps: steps in the first training.
         tolerance: a leg has met its target below this loss.
         absorbed_below: a cycle has returned to its start if its `dtheta` is below this many final rates.
-            By default 0.3 for `steepest`, and 30 for the others, whose running averages make them drift.
+            By default see `cycle.ABSORBED_BELOW`.
         dwell: steps of swinging across the target at each end of the range, while the rate is high.
         kick: the size of the random change of each parameter that frees a trapped training.
         nudge: the size of the random change that starts a retry from an absorbed state.
         max_retries: how often an absorbed state that rests on a soft mode alone is given up for another.
+        max_retry_steps: no retry begins once those before it have taken this many steps.
         noise: the standard deviation of noise on each parameter, added every `leg` or every `step`.
     """
 
@@ -109,7 +110,8 @@ class CycleProtocol:
     dwell: int = 500
     kick: float = 0.02
     nudge: float = 2.5e-4
-    max_retries: int = 100
+    max_retries: int = 60
+    max_retry_steps: int = 200_000
     noise: float = 0.0
     noise_every: str = "leg"
 
@@ -122,7 +124,7 @@ class CycleProtocol:
         require_step_limit("protocol.max_steps", self.max_steps)
         require_step_limit("protocol.max_first_steps", self.max_first_steps)
         require_step_limit("protocol.dwell", self.dwell, least=0)
-        for name in ("kick", "nudge", "max_retries", "noise"):
+        for name in ("kick", "nudge", "max_retries", "max_retry_steps", "noise"):
             require_at_least(f"protocol.{name}", getattr(self, name), 0)
         require_positive("protocol.tolerance", self.tolerance)
         if self.absorbed_below is not None:

@@ -18,12 +18,18 @@ def replay(
 ) -> None:
     """Repeat cycle `index`. `seed` is the training's, and matters only if the cycle drew random numbers."""
 
+    n_legs = len(training.cycles[index].legs)
+
+    def on_sample_of_a_leg(place: int, sample: Sample, tracker: Tracker) -> None:
+        if place < n_legs:  # an absorbed cycle goes on to look at its two ends
+            on_sample(place, sample, tracker)
+
     def stop(cycles: Sequence[Cycle]) -> None:
         raise _CycleEnded
 
     with suppress(_CycleEnded):
         cycle(
-            _Watched(landscape, on_sample),
+            _Watched(landscape, on_sample_of_a_leg),
             training.ranges,
             optimizer=training.optimizer,
             protocol=training.protocol,

@@ -17,22 +17,23 @@ from jamtrain.training.protocol import Range, turning_legs
 
 # A quarter of the range or more in one final step: the steps no longer resolve the path.
 LEAST_STEPS_ACROSS = 4
-# The gradient of a single soft mode keeps its direction. One that turns by 30 degrees has left the mode.
-STRAIGHT_COSINE = np.cos(np.pi / 6)
+# A soft mode runs out near an end if the gradient there has turned by 30 degrees from the path of the last
+# leg but one, or has fallen to this share of its mean over the last leg.
+STRAIGHT_COSINE, FADED = np.cos(np.pi / 6), 0.55
 # The step past an end is shortened so that F changes by at most this much of the range's width.
 LONGEST_LOOK = 0.03
 
 EXPLANATIONS = {
     "steep": "it sits beside an instability, where a few steps cross the whole range",
     "unblocked": "no kink stops its soft mode at the steeper end of the range",
-    "straight": "one soft mode spans the range, so that nothing marks its flatter end",
+    "straight": "its path runs straight on through the flatter end of the range",
 }
 
 
 class _End(NamedTuple):
     steepness: float  # widths of the range per unit length of theta, over the leg that arrives
-    direction: Floats
     blocked: bool  # whether the gradient points back one step farther on
+    runs_out: bool
 
 
 def flaws(
@@ -40,31 +41,36 @@ def flaws(
 ) -> tuple[str, ...]:
     """The keys of `EXPLANATIONS` that apply, range by range. Ranges of the environment are not tested."""
     found = []
-    for trained, (lower, upper) in zip(ranges, turning_legs(ranges), strict=True):
+    for trained, places in zip(ranges, turning_legs(ranges), strict=True):
         if trained.hold is not None:
             continue
-        ends = [
-            _end(landscape, trained, legs[place - 1], legs[place], outwards * step)
-            for place, outwards in ((lower, -1), (upper, +1))
-        ]
-        flat, steep = sorted(ends, key=lambda end: end.steepness)
+        flat, steep = sorted(
+            _end(landscape, trained, [legs[place - back] for back in (2, 1, 0)], outwards, step)
+            for place, outwards in zip(places, (-1, +1), strict=True)
+        )
         tests = {
             "steep": steep.steepness * step * LEAST_STEPS_ACROSS > 1,
             "unblocked": not steep.blocked,
-            "straight": not flat.blocked and abs(flat.direction @ steep.direction) > STRAIGHT_COSINE,
+            "straight": not (flat.blocked or flat.runs_out),
         }
         found += [name for name, applies in tests.items() if applies]
     return tuple(found)
 
 
-def _end(landscape: Landscape, trained: Range, before: LegResult, last: LegResult, step: float) -> _End:
+def _end(landscape: Landscape, trained: Range, legs: Sequence[LegResult], outwards: int, step: float) -> _End:
+    """`legs` are the last three up to this end."""
+    earlier, before, last = legs
     theta = last.end.theta
-    travelled = max(float(np.linalg.norm(theta - before.end.theta)), np.finfo(float).tiny)
-    steepness = abs(last.leg.target - before.leg.target) / trained.width / travelled
+    steepness = abs(last.leg.target - before.leg.target) / trained.width / _length(theta - before.end.theta)
     tracker = landscape.follow(last.end, last.leg.observable)
     gradient = tracker.evaluate(theta).gradient
-    direction = gradient / max(np.linalg.norm(gradient), np.finfo(float).tiny)
-    beyond = tracker.evaluate(theta + np.sign(step) * min(abs(step), LONGEST_LOOK / steepness) * direction)
-    held_by_a_constraint = beyond.penalty > 0
+    direction, path = gradient / _length(gradient), before.end.theta - earlier.end.theta
+    faded = _length(gradient) / trained.width < FADED * steepness
+    turned = abs(direction @ path) < STRAIGHT_COSINE * _length(path)
+    beyond = tracker.evaluate(theta + outwards * min(step, LONGEST_LOOK / steepness) * direction)
     turned_back = beyond.health == Health.OK and beyond.gradient @ direction < 0
-    return _End(steepness, direction, bool(turned_back or held_by_a_constraint))
+    return _End(steepness, bool(turned_back or beyond.penalty > 0), bool(faded or turned))
+
+
+def _length(vector: Floats) -> float:
+    return max(float(np.linalg.norm(vector)), 1e-300)
