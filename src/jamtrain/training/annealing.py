@@ -1,5 +1,6 @@
 """The default rule between cycles: cool, kick when trapped, and retry a state that rides a soft mode."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import takewhile
 
@@ -23,7 +24,7 @@ NUDGES, NUDGE_SIZES = 12, (0.5, 1.0, 2.0)
 # A nudge is trained away at a rate that would cross it in this many steps, or at the final rate.
 NUDGE_STEPS = 50
 # The best state is that with the least sum of these. Without a kink, a steep end has no edge at all.
-FLAW_WEIGHTS = {"steep": 4, "unblocked": 2, "straight": 1}
+FLAW_WEIGHTS = {"steep": 8, "unblocked": 4, "straight": 2, "open": 1}
 # A retry that is not absorbed within this many cycles is dropped.
 RETRY_CYCLES = {"nudge": 8, "reheat": 30}
 # A training has stalled once this many cycles fail to halve the least dtheta of as many or more before them.
@@ -49,7 +50,11 @@ def _cool(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtoco
     last, highest, final = history[-1], optimizer.learning_rate, optimizer.final_learning_rate
     if not optimizer.anneals:
         return _plan(final, optimizer, protocol)
-    if last.index == 0:
+    # A kink that only longer steps get over would otherwise flip the rate back and forth for ever.
+    failed_here_before = any(
+        not cycle.converged and math.isclose(cycle.rate, last.rate) for cycle in history[-3:-1]
+    )
+    if last.index == 0 or (not last.converged and failed_here_before):
         rate = highest
     else:
         rate = max(final, last.rate * COOLING) if last.converged else min(highest, last.rate / COOLING)

@@ -20,12 +20,15 @@ LEAST_STEPS_ACROSS = 4
 # A soft mode runs out near an end if the gradient there has turned by 30 degrees from the path of the last
 # leg but one, or has fallen to this share of its mean over the last leg.
 STRAIGHT_COSINE, FADED = np.cos(np.pi / 6), 0.55
+# That marks the end as well as a kink does, if the other end is this many times as steep.
+ONE_MODE = 15
 # The step past an end is shortened so that F changes by at most this much of the range's width.
 LONGEST_LOOK = 0.03
 
 EXPLANATIONS = {
     "steep": "it sits beside an instability, where a few steps cross the whole range",
     "unblocked": "no kink stops its soft mode at the steeper end of the range",
+    "open": "no kink stops the flatter end of the range, so its edge may lie some way outside",
     "straight": "its path runs straight on through the flatter end of the range",
 }
 
@@ -51,6 +54,7 @@ def flaws(
         tests = {
             "steep": steep.steepness * step * LEAST_STEPS_ACROSS > 1,
             "unblocked": not steep.blocked,
+            "open": not flat.blocked and flat.runs_out and steep.steepness < ONE_MODE * flat.steepness,
             "straight": not (flat.blocked or flat.runs_out),
         }
         found += [name for name, applies in tests.items() if applies]
