@@ -1,6 +1,9 @@
 # @package _global_
 # When does memory form? The width of the range, which ends at 0.5, against the number of species.
 # The control has two species, too few to choose a path. sweeps=memory_size varies the number of particles.
+defaults:
+  - override /optimizer: quick
+
 readout:
   cycles: [-1]
 hydra:

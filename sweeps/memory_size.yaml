@@ -1,6 +1,9 @@
 # @package _global_
 # The success rate, the cycles needed and the cost against the number of particles, in 32 species.
 # The control is the paper's 128.
+defaults:
+  - override /optimizer: quick
+
 readout:
   cycles: [-1]
 report:

@@ -2,13 +2,15 @@
 # Two nested ranges: is the inner one remembered for a while, and does noise keep it? The control has no noise.
 # Add protocol.noise_every=step for noise at every step.
 defaults:
+  - override /optimizer: quick
   - override /range: nested
 
 protocol:
-  max_cycles: 40 # a noisy run never returns exactly to its start
+  max_cycles: 20 # a noisy run never returns exactly to its start
   max_retries: 0 # so that the control, like the noisy runs, is one unbroken history
 readout:
-  cycles: [1, 4, 16, -1]
+  cycles: [3, 6, -1]
+  max_steps: 5000
   # One grid for both ranges, so that a readout from the inner range crosses the outer ends too.
   targets: [
     -0.1404, -0.1154, -0.0904, -0.0654, -0.0404, -0.0154, 0.0096, 0.0346, 0.0596, 0.0846, 0.1096,
@@ -21,5 +23,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      protocol.noise: 0.0,1e-4,1e-3
+      protocol.noise: 0.0,1e-5,1e-4
       seed: range(10)

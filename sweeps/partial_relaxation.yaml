@@ -1,6 +1,9 @@
 # @package _global_
 # A set number of relaxation steps between updates: does memory form, and at what cost?
 # The control, null, relaxes fully.
+defaults:
+  - override /optimizer: quick
+
 readout:
   cycles: [-1]
 report:

@@ -3,7 +3,6 @@
 readout:
   cycles: [-1]
   resolution: 10
-  max_steps: 100000 # a tenth of the rate takes ten times the steps
 report:
   figures: [threshold_rate]
 hydra:
@@ -11,4 +10,4 @@ hydra:
   sweeper:
     params:
       readout.tolerance: 1e-12,1e-16,1e-20
-      readout.learning_rate: 1e-4,1e-5,1e-6
+      readout.learning_rate: 3e-5,1e-5,3e-6

@@ -1,9 +1,14 @@
 # @package _global_
 # c_xxyy then c_xxxx, on 64 discs in 16 species: are both ranges stored?
 # The control trains the same packings on c_xxyy alone.
+defaults:
+  - override /optimizer: quick
+
 system:
   n_particles: 64
   n_species: 16
+readout:
+  cycles: [-1]
 report:
   figures: [last_cycles, first_readouts, ends_found]
 hydra:

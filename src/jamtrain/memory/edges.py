@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jamtrain.arrays import Floats
 
@@ -20,7 +21,7 @@ DRIFT_FLOOR, DRIFT_CEILING = 1e-8, 1e8
 # A quiet stretch covers at least this much of the table, and this many targets.
 LEAST_SHARE, LEAST_TARGETS = 0.2, 4
 # An edge lies where the curve passes this many times the level inside, and stays above it at all but
-# this share of the targets beyond.
+# this share of the targets beyond, no two of which are neighbours.
 DEPARTURE, STRAYS = 2.0, 0.1
 # Just past an edge the curve is at least this many times that level. It has also grown faster than this
 # power of the distance from the middle of the stretch, which the error of finite steps never does.
@@ -68,7 +69,8 @@ def last_curve(table: "pd.DataFrame") -> "pd.DataFrame":
 def _quiet_stretch(targets: Floats, drift: Floats, least: int) -> tuple[int, int]:
     """The first and last row of the stretch. It always takes in the quieter neighbour that is no edge."""
     n = len(targets)
-    first = int(np.argmin(np.convolve(drift, np.ones(least), "valid")))
+    despiked = np.median(sliding_window_view(np.pad(drift, 1, "edge"), 3), axis=1)
+    first = int(np.argmin(np.convolve(despiked, np.ones(least), "valid")))
     last = first + least - 1
     while True:
         open_sides = []
@@ -98,6 +100,7 @@ def _ends_at(targets: Floats, drift: Floats, first: int, last: int, origin: floa
         and np.median(drift[far]) > level + max(np.log(LEAST_CONTRAST), smooth)
         and np.median(beyond) > level + np.log(LEAST_CONTRAST)
         and np.quantile(beyond, STRAYS) > level + np.log(DEPARTURE)
+        and np.maximum(beyond[1:], beyond[:-1]).min() > level + np.log(DEPARTURE)
     )
 
 
@@ -111,11 +114,18 @@ def _side(targets: Floats, drift: Floats, chatters: np.ndarray, first: int, last
             targets, drift, rows[-1] + 1, row, targets[rows[-1]] - (targets[last] - targets[first]) / 2
         ):
             rows.append(row)
-    # Crossing a Type 1 kink lifts the curve by one flat step, and the path beyond it is still reversible.
-    while len(rows) > 1 and _is_a_step(drift[rows[0] + 1 : rows[1] + 1], chatters[rows[0] + 1 : rows[1] + 1]):
+    while len(rows) > 1 and _is_still_reversible(drift, chatters, rows[0], rows[1]):
         rows.pop(0)
     return [float(targets[row : row + 2].mean()) for row in rows]
 
 
-def _is_a_step(drift: Floats, chatters: np.ndarray) -> bool:
-    return bool(np.median(drift[len(drift) // 2 :]) - drift[0] < np.log(DEPARTURE) and chatters.mean() < 0.5)
+def _is_still_reversible(drift: Floats, chatters: np.ndarray, edge: int, next_edge: int) -> bool:
+    """Whether the path between two edges undoes its contact changes, and the first edge is no true onset.
+
+    Crossing a Type 1 kink lifts the curve by one flat step, and a bend in the path lifts it gradually.
+    """
+    between = slice(edge + 1, next_edge + 1)
+    rows = drift[between]
+    flat = np.median(rows[len(rows) // 2 :]) - rows[0] < np.log(DEPARTURE)
+    gradual = rows[:2].min() - drift[edge] < np.log(LEAST_CONTRAST)
+    return bool(chatters[between].mean() < 0.5 and (flat or gradual))

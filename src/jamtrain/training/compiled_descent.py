@@ -20,7 +20,7 @@ _SOURCES = (
 register_jitable(learn_rate)
 
 
-@overload_method(types.BaseNamedTuple, "step", strict=False)
+@overload_method(types.BaseNamedTuple, "step", strict=False)  # type: ignore[call-arg]
 def _step_method(self: Any, theta: Floats, loss: float, gradient: Floats, rate: float) -> Any:
     return self.instance_class.step if self.instance_class in COMPILED_STEPPERS else None
 

@@ -103,7 +103,7 @@ class CycleProtocol:
 
     rule: str = "anneal"
     max_cycles: int = 500
-    max_steps: int = 3000
+    max_steps: int = 6000
     max_first_steps: int = 10_000
     tolerance: float = 1e-16
     absorbed_below: float | None = None
