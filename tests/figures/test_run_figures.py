@@ -143,7 +143,7 @@ def test_the_parameters_their_change_and_their_components_are_the_trainings():
 
 def test_the_path_of_a_retry_starts_from_the_cycle_that_it_follows():
     *before, last = invented().cycles
-    retry = replace(last, retry="return", dtheta=0.011 / 3**0.5)
+    retry = replace(last, retry="return", follows=1)
     path = cycle_path(replace(invented(), cycles=(*before, retry)), 3)
     assert list(path[0]) == list(before[1].end.theta)
 

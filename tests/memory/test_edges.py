@@ -76,6 +76,24 @@ def test_one_flat_step_without_chatter_is_not_the_end_of_the_reversible_stretch(
     assert (edges.lower, edges.upper) == pytest.approx((0, 1), abs=SPACING)
 
 
+def test_a_rise_from_the_very_start_of_the_readout_is_no_lower_edge():
+    drift = np.where(TARGETS < 1, 1e-4, 1e-6)
+    assert find_edges(table(drift, n_steps=abs(TARGETS - 1))).lower is None
+    assert find_edges(table(drift, n_steps=abs(TARGETS - 1.3))).lower == pytest.approx(1, abs=SPACING)
+
+
+def test_a_gradual_rise_without_chatter_gives_way_to_the_edge_behind_it():
+    drift = np.where(TARGETS < 0, 1e-3, 1e-8 * 10 ** (4 * np.clip(0.6 - TARGETS, 0, 1)))
+    edges = find_edges(table(drift, ncc_net=0, ncc_cum=np.where(TARGETS < 0, 50, 0)))
+    assert edges.lower == pytest.approx(0, abs=SPACING)
+
+
+def test_a_rise_that_two_neighbouring_targets_come_back_from_is_no_edge():
+    drift = hinged(0, 1)
+    drift[[26, 27, 28]] = 1e-3
+    assert find_edges(table(drift)).upper == pytest.approx(1, abs=SPACING)
+
+
 @pytest.mark.parametrize("rows", [0, 1, 5])
 def test_too_few_targets_give_no_edge(rows):
     assert find_edges(table(hinged(0, 1)).head(rows)) == Edges()

@@ -33,7 +33,7 @@ def failed(rate, loss=0.01, **more):
 
 def decide(*cycles, rule=annealing, optimizer=None, **settings):
     history = [replace(cycle, index=index) for index, cycle in enumerate((made(HOT), *cycles))]
-    return rule.decide(history, optimizer or Optimizer(), CycleProtocol(**settings))
+    return rule.decide(history, optimizer or Optimizer("steepest", HOT, COLD), CycleProtocol(**settings))
 
 
 def test_the_rate_falls_after_a_good_cycle_and_dwells_stop_near_the_final_rate():
