@@ -88,6 +88,13 @@ def test_a_gradual_rise_without_chatter_gives_way_to_the_edge_behind_it():
     assert edges.lower == pytest.approx(0, abs=SPACING)
 
 
+def test_a_sudden_rise_is_an_edge_even_if_its_first_target_has_barely_left_the_floor():
+    drift = hinged(0, 9, floor=2e-7)
+    drift[TARGETS > 1] = [5e-7, 3e-5, 3e-5, 8e-4, 1e-3, *[1e-1] * 6]
+    edges = find_edges(table(drift, ncc_net=1, ncc_cum=np.where(TARGETS > 1.25, 50, 1)))
+    assert edges.upper == pytest.approx(1, abs=SPACING)
+
+
 def test_a_rise_that_two_neighbouring_targets_come_back_from_is_no_edge():
     drift = hinged(0, 1)
     drift[[26, 27, 28]] = 1e-3

@@ -135,5 +135,5 @@ def _is_still_reversible(drift: Floats, chatters: np.ndarray, edge: int, next_ed
     between = slice(edge + 1, next_edge + 1)
     rows = drift[between]
     flat = np.median(rows[len(rows) // 2 :]) - rows[0] < np.log(DEPARTURE)
-    gradual = rows[:2].min() - drift[edge] < np.log(LEAST_CONTRAST)
+    gradual = rows[:2].max() - drift[edge] < np.log(LEAST_CONTRAST)
     return bool(chatters[between].mean() < 0.5 and (flat or gradual))
