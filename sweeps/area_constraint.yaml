@@ -2,7 +2,6 @@
 # Does a floor on the area fraction rescue nu in [0.5, 1.0]? The control has no constraint.
 # task=probe source=SWEEP then tells whether an edge is the constraint's or a contact's.
 defaults:
-  - override /optimizer: quick
   - override /range: unjamming
 
 readout:

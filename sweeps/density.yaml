@@ -2,7 +2,6 @@
 # Hold the target and cycle the packing fraction: is that range remembered?
 # The control is the readout of the same packings at cycle 0.
 defaults:
-  - override /optimizer: quick
   - override /range: density
 
 readout:

@@ -2,7 +2,6 @@
 # Two nested ranges: is the inner one remembered for a while, and does noise keep it? The control has no noise.
 # Add protocol.noise_every=step for noise at every step.
 defaults:
-  - override /optimizer: quick
   - override /range: nested
 
 protocol:

@@ -1,9 +1,8 @@
 # @package _global_
 # A set number of relaxation steps between updates: does memory form, and at what cost?
 # The control, null, relaxes fully.
-defaults:
-  - override /optimizer: quick
-
+protocol:
+  max_retry_steps: 100000 # a fifth of the default, since runs that fail spend all of it
 readout:
   cycles: [-1]
 report:

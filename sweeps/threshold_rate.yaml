@@ -3,6 +3,7 @@
 readout:
   cycles: [-1]
   resolution: 10
+  max_steps: 30000 # a third of the rate takes three times the steps
 report:
   figures: [threshold_rate]
 hydra:

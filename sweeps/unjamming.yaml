@@ -1,7 +1,6 @@
 # @package _global_
 # nu in [0.5, 1.0], where the paper's packing unjams: the loss, area fraction and contact changes of five samples.
 defaults:
-  - override /optimizer: quick
   - override /range: unjamming
 
 readout:

@@ -1,8 +1,5 @@
 # @package _global_
 # A quick tour: 32 discs in 16 species, with a coarse readout.
-defaults:
-  - override /optimizer: quick
-
 system:
   _target_: jamtrain.packing.mixture.Mixture
   n_particles: 32

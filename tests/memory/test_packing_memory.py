@@ -5,10 +5,6 @@ import pytest
 import jamtrain
 
 RANGE = jamtrain.Range(0.0, 0.5)
-QUICK = {
-    "optimizer": jamtrain.Optimizer(final_learning_rate=1e-5),
-    "protocol": jamtrain.CycleProtocol(max_steps=3000),
-}
 
 
 def read(landscape, training, cycle):
@@ -23,7 +19,7 @@ def remembering():
     """
     for seed in range(1, 7):
         landscape = jamtrain.PackingLandscape(jamtrain.prepare(seed=seed))
-        training = jamtrain.cycle(landscape, RANGE, seed=seed, **QUICK)
+        training = jamtrain.cycle(landscape, RANGE, seed=seed)
         table = read(landscape, training, -1)
         if jamtrain.assess(training, table).kind == "two_sided":
             return landscape, training, table

@@ -135,5 +135,6 @@ def _is_still_reversible(drift: Floats, chatters: np.ndarray, edge: int, next_ed
     between = slice(edge + 1, next_edge + 1)
     rows = drift[between]
     flat = np.median(rows[len(rows) // 2 :]) - rows[0] < np.log(DEPARTURE)
-    gradual = rows[:2].max() - drift[edge] < np.log(LEAST_CONTRAST)
+    jump, next_jump = (drift[row + 1 : row + 3].max() - drift[row] for row in (edge, next_edge))
+    gradual = jump < min(next_jump, 2 * np.log(LEAST_CONTRAST))
     return bool(chatters[between].mean() < 0.5 and (flat or gradual))

@@ -45,7 +45,7 @@ class ReadoutSettings:
     targets: tuple[float, ...] | None = None
     learning_rate: float | None = None
     tolerance: float | None = None
-    max_steps: int = 20_000
+    max_steps: int = 10_000
 
     def __post_init__(self) -> None:
         require_at_least("readout.resolution", self.resolution, 1)

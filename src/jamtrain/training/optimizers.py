@@ -33,7 +33,7 @@ class Optimizer:
 
     name: str | Callable[..., Any] = "steepest"
     learning_rate: float = 1e-3
-    final_learning_rate: float = 3e-6
+    final_learning_rate: float = 1e-5
     options: Mapping[str, Any] = field(default_factory=dict)
     landing: bool = True
     meta_learning_rate: float = 0.0

@@ -102,16 +102,16 @@ class CycleProtocol:
     """
 
     rule: str = "anneal"
-    max_cycles: int = 500
-    max_steps: int = 6000
+    max_cycles: int = 1000
+    max_steps: int = 3000
     max_first_steps: int = 10_000
     tolerance: float = 1e-16
     absorbed_below: float | None = None
     dwell: int = 500
     kick: float = 0.02
     nudge: float = 2.5e-4
-    max_retries: int = 60
-    max_retry_steps: int = 200_000
+    max_retries: int = 150
+    max_retry_steps: int = 500_000
     noise: float = 0.0
     noise_every: str = "leg"
 
