@@ -16,6 +16,9 @@ from unittest.mock import patch
 
 import pandas as pd
 
+# Its import resets logging. With stderr redirected, that makes JAX's log handler close pytest's capture.
+import submitit  # noqa: F401
+
 from jamtrain.app.composing import Composer
 from jamtrain.app.main import main
 
