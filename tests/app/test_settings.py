@@ -38,7 +38,7 @@ def test_every_option_and_preset_composes(option, monkeypatch):
     shutil.copytree(ROOT / "tests/app/kept/format-1", "trained")
     Path("soft.py").write_text("def energy(r, sigma):\n    return (1 - r / sigma) ** 3\n")
     assert "would run" in succeed(f"--check {option} {NEEDS.get(option, '')}").out
-    assert [path.name for path in Path().iterdir()] == ["trained"]
+    assert {path.name for path in Path().iterdir()} - {"__pycache__"} == {"soft.py", "trained"}
 
 
 def test_every_config_file_is_an_option():
