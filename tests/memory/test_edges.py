@@ -82,6 +82,14 @@ def test_a_rise_from_the_very_start_of_the_readout_is_no_lower_edge():
     assert find_edges(table(drift, n_steps=abs(TARGETS - 1.3))).lower == pytest.approx(1, abs=SPACING)
 
 
+@pytest.mark.parametrize("n_steps", [0, np.nan])
+def test_readings_that_gave_out_are_not_taken_for_the_start(n_steps):
+    gave_out = TARGETS < -0.3
+    steps = np.where(gave_out, n_steps, 1 + abs(TARGETS - 1))
+    edges = find_edges(table(np.where(gave_out, np.nan, hinged(0, 1)), n_steps=steps))
+    assert edges.lower == pytest.approx(0, abs=SPACING)
+
+
 def test_a_gradual_rise_without_chatter_gives_way_to_the_edge_behind_it():
     drift = np.where(TARGETS < 0, 1e-3, 1e-8 * 10 ** (4 * np.clip(0.6 - TARGETS, 0, 1)))
     edges = find_edges(table(drift, ncc_net=0, ncc_cum=np.where(TARGETS < 0, 50, 0)))

@@ -52,7 +52,7 @@ def find_edges(table: "pd.DataFrame") -> Edges:
     n = len(targets)
     below = _side(-targets[::-1], drift[::-1], chatters[::-1], n - 1 - last, n - 1 - first)
     above = _side(targets, drift, chatters, first, last)
-    if below and "n_steps" in rows and _is_at_the_start(-below[0], targets, rows["n_steps"].to_numpy()):
+    if below and "n_steps" in rows and _is_at_the_start(-below[0], rows):
         below = []
     return Edges(
         -below[0] if below else None,
@@ -68,10 +68,11 @@ def last_curve(table: "pd.DataFrame") -> "pd.DataFrame":
     return table.sort_values("target")
 
 
-def _is_at_the_start(lower: float, targets: Floats, n_steps: np.ndarray) -> bool:
+def _is_at_the_start(lower: float, rows: "pd.DataFrame") -> bool:
     """A readout starts where it takes the fewest steps. A rise from there on down ends no stretch."""
-    start = targets[n_steps == n_steps.min()].max()
-    return bool(np.count_nonzero((lower < targets) & (targets <= start)) < 2)
+    n_steps = rows["n_steps"].where(rows["dtheta_rp"].notna())  # a reading that gave out was cut short
+    start = rows["target"][n_steps == n_steps.min()].max()
+    return bool(rows["target"].between(lower, start).sum() < 2)
 
 
 def _quiet_stretch(targets: Floats, drift: Floats, least: int) -> tuple[int, int]:

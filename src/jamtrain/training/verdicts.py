@@ -72,4 +72,5 @@ def unfinished(history: Sequence[Cycle], optimizer: Optimizer, status: str) -> V
 
 
 def _aim(leg: LegResult) -> str:
-    return f"{leg.leg.observable} = {leg.leg.target:g}"
+    held_at = "" if leg.leg.environment is None else f" at packing fraction {leg.leg.environment:g}"
+    return f"{leg.leg.observable} = {leg.leg.target:g}{held_at}"
