@@ -5,6 +5,7 @@ The judge is a dense Hessian over all pairs, which shares no code, pair list or 
 
 import numpy as np
 import pytest
+from dense_hertz import hertzian_energy_force_and_hessian
 
 from jamtrain.mechanics.equilibrium import HERTZ, measure, prepare
 from jamtrain.mechanics.observables import observable_named
@@ -19,18 +20,8 @@ ZERO_EIGENVALUE = 1e-9
 
 def hertzian_force_and_eigenvalue(positions, diameters, box):
     """The largest force component and the Hessian's lowest eigenvalue, in a rectangular box."""
-    n, d = positions.shape
-    separation = positions[:, None] - positions
-    separation -= np.diag(box) * np.rint(separation / np.diag(box))
-    r = np.linalg.norm(separation, axis=2) + np.diag(np.full(n, np.inf))
-    sigma = (diameters[:, None] + diameters) / 2
-    overlap, axis = np.maximum(0, 1 - r / sigma), separation / r[..., None]
-    push, stiffness = overlap**1.5 / sigma, 1.5 * overlap**0.5 / sigma**2
-    along = axis[..., :, None] * axis[..., None, :]
-    hessian = (push / r)[..., None, None] * (np.eye(d) - along) - stiffness[..., None, None] * along
-    hessian[np.arange(n), np.arange(n)] = -hessian.sum(axis=1)
-    lowest = np.linalg.eigvalsh(hessian.transpose(0, 2, 1, 3).reshape(n * d, n * d))[0]
-    return np.abs((push[..., None] * axis).sum(axis=1)).max(), lowest
+    _, force, hessian = hertzian_energy_force_and_hessian(positions, diameters, box)
+    return np.abs(force).max(), np.linalg.eigvalsh(hessian)[0]
 
 
 def assert_minimum(positions, diameters, box):
