@@ -87,6 +87,9 @@ def plot_threshold_rate(sweep: SweepTables) -> Figure | None:
             )
     grid[0, 2].set_title("the floor, at each threshold", fontsize=9.5)
     grid[-1, 2].set(xlabel="learning rate of the readout", xscale="log")
+    rates = sorted(set(rows[RATE]))
+    grid[-1, 2].set_xticks(rates, [f"{rate:g}" for rate in rates])
+    grid[-1, 2].set_xticks([], minor=True)
     readout.finish_readout(figure, grid, measures)
     return figure
 
