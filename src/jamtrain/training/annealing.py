@@ -28,7 +28,7 @@ def _improve(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProt
     last, best = history[-1], retries.best(history)
     begun = [cycle for cycle in history if cycle.retry]
     returned = bool(begun) and begun[-1].retry == "return"
-    may_retry = retries.may_retry(history, optimizer, protocol)
+    may_retry = optimizer.anneals and bool(best.flaws) and retries.has_room(history, begun, protocol)
     if last.absorbed and not may_retry and (returned or retries.badness(last) <= retries.badness(best)):
         return verdicts.absorbed(last, n_retries=sum(cycle.retry != "return" for cycle in begun))
     if last.index >= protocol.max_cycles:
@@ -37,6 +37,6 @@ def _improve(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProt
         plan = cooling.next_plan(history, optimizer, protocol)
         return plan._replace(trial=not plan.dwell and not returned)
     if may_retry:
-        return retries.next_retry(history, optimizer, protocol)
+        return retries.next_retry(history, best, optimizer, protocol)
     plan = cooling.plan_at(optimizer.final_learning_rate, optimizer, protocol)
     return plan._replace(retry="return", follows=best.index)

@@ -28,14 +28,11 @@ def badness(cycle: Cycle) -> int:
     return sum(FLAW_WEIGHTS[flaw] for flaw in cycle.flaws or ())
 
 
-def may_retry(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtocol) -> bool:
-    """Whether a flaw is left, and room for a retry and for the return to the best state after it."""
-    begun = [cycle.index for cycle in history if cycle.retry]
-    steps = sum(cycle.n_steps for cycle in history[begun[0] :]) if begun else 0
+def has_room(history: Sequence[Cycle], begun: Sequence[Cycle], protocol: CycleProtocol) -> bool:
+    """Whether another retry fits, and the return after it. `begun` has the first cycle of each so far."""
+    steps = sum(cycle.n_steps for cycle in history[begun[0].index :]) if begun else 0
     return (
-        optimizer.anneals
-        and badness(best(history)) > 0
-        and len(begun) < protocol.max_retries
+        len(begun) < protocol.max_retries
         and steps < protocol.max_retry_steps
         and history[-1].index + 1 < protocol.max_cycles
     )
@@ -46,14 +43,16 @@ def is_worth_going_on(last: Cycle, first: Cycle) -> bool:
     return last.whole and not last.absorbed and last.index - first.index + 1 < MOST_CYCLES[first.retry]
 
 
-def next_retry(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtocol) -> Plan:
+def next_retry(
+    history: Sequence[Cycle], to_beat: Cycle, optimizer: Optimizer, protocol: CycleProtocol
+) -> Plan:
     """A nudge can bring a kink to the steeper end. Any other flaw takes another soft mode, and so heat."""
     reheats = [cycle.index for cycle in history if cycle.retry == "reheat"]
     since_reheat = history[reheats[-1] :] if reheats else history
     n_nudges = sum(cycle.retry == "nudge" for cycle in since_reheat)
     found_any = any(cycle.absorbed for cycle in since_reheat)
-    base = best(since_reheat if found_any else history)
-    if found_any and protocol.nudge and n_nudges < NUDGES and _is_worth_nudging(base, best(history)):
+    base = best(since_reheat) if found_any else to_beat
+    if found_any and protocol.nudge and n_nudges < NUDGES and _is_worth_nudging(base, to_beat):
         size = max(protocol.nudge, _shortest_leg(base)) * NUDGE_SIZES[n_nudges % len(NUDGE_SIZES)]
         rate = min(max(optimizer.final_learning_rate, size / NUDGE_STEPS), optimizer.learning_rate)
         plan = plan_at(rate, optimizer, protocol)
