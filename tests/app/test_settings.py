@@ -19,7 +19,7 @@ NEEDS = {
     "task=probe": "source=trained",
     "system=file": "system.path=trained/final.csv",
     "system=function": "system.function=jax.numpy:sum 'system.start=[0.1,0.2]'",
-    "potential=function": "potential.function=soft.py:energy",
+    "potential=function": "potential.function=trained/soft.py:energy",
     "target=function": "target.function=jax.numpy:sum",
     "constraints=bounds": "constraints.bounds.min=0.5",
     "constraints=inequality": "constraints.inequality.function=jax.numpy:negative",
@@ -36,9 +36,9 @@ SLOW = ("engine=reference", "potential=function")
 def test_every_option_and_preset_composes(option, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda program: program)  # nothing is submitted
     shutil.copytree(ROOT / "tests/app/kept/format-1", "trained")
-    Path("soft.py").write_text("def energy(r, sigma):\n    return (1 - r / sigma) ** 3\n")
+    Path("trained/soft.py").write_text("def energy(r, sigma):\n    return (1 - r / sigma) ** 3\n")
     assert "would run" in succeed(f"--check {option} {NEEDS.get(option, '')}").out
-    assert {path.name for path in Path().iterdir()} - {"__pycache__"} == {"soft.py", "trained"}
+    assert [path.name for path in Path().iterdir()] == ["trained"]
 
 
 def test_every_config_file_is_an_option():
