@@ -30,7 +30,7 @@ from .packing.formats import write_packing as write_packing
 from .packing.formats import write_trajectory as write_trajectory
 from .packing.mixture import Mixture as Mixture
 from .packing.particles import Packing as Packing
-from .records.sweep_tables import load_sweep as load_sweep
+from .records.tables.sweep_tables import load_sweep as load_sweep
 from .training.cycle import cycle as cycle
 from .training.leg import train as train
 from .training.optimizers import Optimizer as Optimizer

@@ -23,7 +23,7 @@ from jamtrain.memory.edges import Edges
 from jamtrain.memory.principal_components import cycle_path
 from jamtrain.packing.mixture import Mixture
 from jamtrain.records.checkpoints import save_training
-from jamtrain.records.sweep_tables import load_sweep
+from jamtrain.records.tables.sweep_tables import load_sweep
 from jamtrain.training.cycle import cycle
 from jamtrain.training.history import Cycle, Training, Verdict
 from jamtrain.training.leg import LegResult

@@ -11,7 +11,7 @@ from jamtrain.errors import InputError
 from jamtrain.figures import style
 from jamtrain.figures.sweep_figures import SWEEP_FIGURES, sweep_figure
 from jamtrain.memory.edges import Edges
-from jamtrain.records.sweep_tables import load_sweep
+from jamtrain.records.tables.sweep_tables import load_sweep
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -103,7 +103,9 @@ def test_the_area_fraction_is_drawn_for_each_group_with_the_share_that_unjammed(
 
 
 def test_nested_ranges_have_a_mean_curve_and_every_edge_for_each_cycle(nested, monkeypatch):
-    monkeypatch.setattr("jamtrain.records.sweep_statistics.find_edges", lambda rows: Edges(0, 0.5, (0.13,)))
+    monkeypatch.setattr(
+        "jamtrain.records.tables.sweep_statistics.find_edges", lambda rows: Edges(0, 0.5, (0.13,))
+    )
     panels = sweep_figure("readout_by_cycle")(nested).axes
     without_noise, with_noise, ticks = panels[4], panels[5], panels[6]
     assert line(without_noise, "cycle 4").get_ydata()[20] == pytest.approx(2e-5)

@@ -15,12 +15,12 @@ from invented_runs import TARGETS, readings, write_jobs, write_run
 from mlflow_reader import StoredRuns
 
 from jamtrain.errors import InputError
-from jamtrain.records.dashboard import free_port, serve_dashboard
-from jamtrain.records.mlflow_view import sync
+from jamtrain.records.tracking.dashboard import free_port, serve_dashboard
+from jamtrain.records.tracking.mlflow_view import sync
 
 FLOORS = (1e-5, 2e-5, 4e-5)
 SERVE = """
-from jamtrain.records.dashboard import serve_dashboard
+from jamtrain.records.tracking.dashboard import serve_dashboard
 serve_dashboard("a store", source="sweep", port=0, open_browser=False)
 """
 
@@ -118,7 +118,7 @@ def test_a_port_in_use_is_refused_only_if_it_was_asked_for(monkeypatch):
         port = taken.getsockname()[1]
         with pytest.raises(InputError, match=f"port={port}"):
             free_port(port)
-        monkeypatch.setattr("jamtrain.records.dashboard.USUAL_PORT", port)
+        monkeypatch.setattr("jamtrain.records.tracking.dashboard.USUAL_PORT", port)
         assert free_port() not in (0, port)
 
 

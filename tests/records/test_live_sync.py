@@ -5,10 +5,10 @@ import pytest
 from invented_runs import write_jobs, write_run
 from mlflow_reader import StoredRuns, address_of
 
-from jamtrain.records.live_sync import live_sync
-from jamtrain.records.mlflow_view import open_view
 from jamtrain.records.run_folder import exclusive
-from jamtrain.records.tracking_store import store_at
+from jamtrain.records.tracking.live_sync import live_sync
+from jamtrain.records.tracking.mlflow_view import open_view
+from jamtrain.records.tracking.tracking_store import store_at
 
 pytestmark = pytest.mark.slow
 

@@ -8,12 +8,12 @@ from invented_runs import TARGETS, mixed_sweep, readings, write_jobs, write_run
 from mlflow_reader import StoredRuns, address_of
 
 from jamtrain.errors import InputError
-from jamtrain.records.mlflow_view import sync
 from jamtrain.records.run_folder import exclusive
-from jamtrain.records.tracking_store import TrackingError, store_at
+from jamtrain.records.tracking.mlflow_view import sync
+from jamtrain.records.tracking.tracking_store import TrackingError, store_at
 
 SHORT = readings([5])[:3]
-IMPORTS = "import sys; from jamtrain.records.mlflow_view import sync"
+IMPORTS = "import sys; from jamtrain.records.tracking.mlflow_view import sync"
 
 
 @pytest.fixture(scope="module")

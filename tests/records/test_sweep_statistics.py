@@ -6,7 +6,7 @@ from invented_runs import mixed_sweep, nested_sweep, readings, write_jobs
 from scipy.stats import binomtest
 
 from jamtrain.memory.edges import Edges
-from jamtrain.records.sweep_statistics import (
+from jamtrain.records.tables.sweep_statistics import (
     LAST,
     edge_summary,
     ends_found,
@@ -15,7 +15,7 @@ from jamtrain.records.sweep_statistics import (
     success_rates,
     wilson_interval,
 )
-from jamtrain.records.sweep_tables import load_sweep
+from jamtrain.records.tables.sweep_tables import load_sweep
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +87,7 @@ def test_the_ends_of_both_nested_ranges_are_counted_in_each_readout(tmp_path, mo
         floor = curve["target"][curve["dtheta_rp"] == curve["dtheta_rp"].min()]
         return Edges(floor.min(), None, others=(floor.max(),))
 
-    monkeypatch.setattr("jamtrain.records.sweep_statistics.find_edges", ends_of_the_floor)
+    monkeypatch.setattr("jamtrain.records.tables.sweep_statistics.find_edges", ends_of_the_floor)
     table = ends_found(load_sweep(nested_sweep(tmp_path)))
     found = table.groupby(["group", "feature", "stage"]).apply(
         lambda rows: list(rows.sort_values("end")["found"])

@@ -6,7 +6,7 @@ from invented_runs import TARGETS, mixed_sweep, readings, write_jobs, write_run
 
 from jamtrain.errors import InputError
 from jamtrain.records.run_folder import RunConfig, write_config, write_result
-from jamtrain.records.sweep_tables import load_sweep, write_spreadsheet
+from jamtrain.records.tables.sweep_tables import load_sweep, write_spreadsheet
 
 
 def test_every_job_has_its_row_however_it_ended(tmp_path):

@@ -1,7 +1,7 @@
 import pytest
 
 from jamtrain.errors import InputError
-from jamtrain.records.tracking_store import TrackingError, single_writer, store_at
+from jamtrain.records.tracking.tracking_store import TrackingError, single_writer, store_at
 
 
 @pytest.mark.parametrize(

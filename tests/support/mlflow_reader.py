@@ -3,7 +3,7 @@
 import os
 import socket
 
-from jamtrain.records.tracking_store import store_at
+from jamtrain.records.tracking.tracking_store import store_at
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 

@@ -22,7 +22,7 @@ def report(settings: Mapping[str, Any]) -> None:
 
 def sync(settings: Mapping[str, Any]) -> None:
     tracking, source = _mlflow(settings), _existing_source(settings)
-    from jamtrain.records import mlflow_view
+    from jamtrain.records.tracking import mlflow_view
 
     synced = mlflow_view.sync(source, tracking.uri, tracking.experiment, rebuild=tracking.rebuild)
     print(f"{synced.n_runs} runs found, {synced.n_updated} of them copied into MLflow")
@@ -32,7 +32,7 @@ def sync(settings: Mapping[str, Any]) -> None:
 def dashboard(settings: Mapping[str, Any], browser: bool = True) -> None:
     tracking = _mlflow(settings)
     source = None if settings["source"] is None else _existing_source(settings)
-    from jamtrain.records.dashboard import serve_dashboard
+    from jamtrain.records.tracking.dashboard import serve_dashboard
 
     serve_dashboard(
         tracking.uri,

@@ -18,7 +18,7 @@ from jamtrain.app.stored_run import require_trained
 from jamtrain.app.tracking import tracking_of
 from jamtrain.errors import InputError
 from jamtrain.records.run_folder import RunConfig, flatten, read_config
-from jamtrain.records.tracking_store import without_passwords
+from jamtrain.records.tracking.tracking_store import without_passwords
 
 # A task that works on a run has these of its own, and takes the rest from that run.
 OWN_SECTIONS = ("task", "source", "readout", *NOT_PHYSICS)

@@ -9,7 +9,7 @@ from jamtrain.app.stored_run import open_run
 from jamtrain.memory.discontinuities import COLUMNS, ProbeSettings
 from jamtrain.memory.predictions import PREDICTIONS, SOURCES, Finding, Probe, count_verdicts, probe
 from jamtrain.records.run_folder import DISCONTINUITIES, FIGURES, read_result
-from jamtrain.records.sweep_tables import load_sweep, write_spreadsheet
+from jamtrain.records.tables.sweep_tables import load_sweep, write_spreadsheet
 
 COUNTS = "predictions.csv"
 

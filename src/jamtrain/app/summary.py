@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jamtrain.app.tracking import Tracking
 from jamtrain.records.run_folder import FIGURES, figure_paths
-from jamtrain.records.tracking_store import without_passwords
+from jamtrain.records.tracking.tracking_store import without_passwords
 
 if TYPE_CHECKING:
     from jamtrain.figures.report import Report

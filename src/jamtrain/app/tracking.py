@@ -9,7 +9,7 @@ from typing import Any
 
 from jamtrain.app.building import build
 from jamtrain.errors import InputError, unknown_choice
-from jamtrain.records.tracking_store import DEFAULT_EXPERIMENT, store_at
+from jamtrain.records.tracking.tracking_store import DEFAULT_EXPERIMENT, store_at
 
 KINDS = ("mlflow", "none")
 
@@ -36,7 +36,7 @@ class Tracking:
         """Keep MLflow up to date with a run or a sweep. Only the process that the user started does this."""
         if self.name == "none":
             return nullcontext()
-        from jamtrain.records.live_sync import live_sync
+        from jamtrain.records.tracking.live_sync import live_sync
 
         return live_sync(folder, self.uri, self.experiment, warn=log.warning)
 

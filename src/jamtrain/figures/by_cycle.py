@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from jamtrain.figures import readout, style
 from jamtrain.figures.ensemble import MOST_COLUMNS, draw_mean, group_title
-from jamtrain.records.sweep_statistics import (
+from jamtrain.records.tables.sweep_statistics import (
     LAST,
     edges_by_cycle,
     ends_found,
     mean_readouts_by_cycle,
     ranges_in_readouts,
 )
-from jamtrain.records.sweep_tables import SweepTables
+from jamtrain.records.tables.sweep_tables import SweepTables
 from jamtrain.training.protocol import Range
 
 _TICK: dict[str, Any] = {"marker": "|", "markersize": 5, "linestyle": "", "alpha": 0.7}

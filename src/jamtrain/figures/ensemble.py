@@ -14,8 +14,8 @@ from matplotlib.ticker import MaxNLocator
 
 from jamtrain.figures import readout, style
 from jamtrain.memory.assessment import EDGE_TOLERANCE
-from jamtrain.records.sweep_statistics import LAST_ABSORBED, STAGES, mean_readouts, range_of
-from jamtrain.records.sweep_tables import ONE_GROUP, SweepTables
+from jamtrain.records.tables.sweep_statistics import LAST_ABSORBED, STAGES, mean_readouts, range_of
+from jamtrain.records.tables.sweep_tables import ONE_GROUP, SweepTables
 from jamtrain.training.protocol import Range
 
 # Past the first of these only dtheta_rp is drawn, a small panel a group. The second bounds the time that

@@ -9,8 +9,8 @@ from jamtrain.figures import history, readout, style
 from jamtrain.figures.components import draw_last_cycle
 from jamtrain.figures.ensemble import MOST_COLUMNS, group_title
 from jamtrain.records.checkpoints import load_training
-from jamtrain.records.sweep_statistics import range_of, ranges_in_readouts, success_rates
-from jamtrain.records.sweep_tables import SweepTables
+from jamtrain.records.tables.sweep_statistics import range_of, ranges_in_readouts, success_rates
+from jamtrain.records.tables.sweep_tables import SweepTables
 
 TOLERANCE, RATE = "readout.tolerance", "readout.learning_rate"
 MOST_CYCLE_COLUMNS = 3

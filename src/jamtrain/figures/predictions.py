@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from jamtrain.figures.style import BLUE, ORANGE, SHADE, SKY, SMALL_TEXT, legend_below, literal, panels
 from jamtrain.memory.predictions import VERDICTS, count_verdicts
-from jamtrain.records.sweep_tables import SweepTables
+from jamtrain.records.tables.sweep_tables import SweepTables
 
 COLORS = dict(zip(VERDICTS, (BLUE, ORANGE, SKY, SHADE), strict=True))
 

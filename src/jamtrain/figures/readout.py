@@ -19,7 +19,7 @@ from jamtrain.errors import InputError
 from jamtrain.figures import style
 from jamtrain.memory.assessment import assess
 from jamtrain.memory.edges import find_edges
-from jamtrain.records.sweep_statistics import on_same_axis
+from jamtrain.records.tables.sweep_statistics import on_same_axis
 from jamtrain.training.history import Training
 from jamtrain.training.protocol import Range
 

@@ -22,8 +22,8 @@ from jamtrain.figures.sweep_figures import ALWAYS, check_figure_names, sweep_fig
 from jamtrain.records import run_folder
 from jamtrain.records.atomic import StorageError, write_text
 from jamtrain.records.sweep_folder import GROUPS, REPORT, SUMMARY, is_sweep_folder
-from jamtrain.records.sweep_statistics import CONFIDENCE, UNFINISHED, edge_summary, success_rates
-from jamtrain.records.sweep_tables import SweepTables, load_sweep, write_spreadsheet
+from jamtrain.records.tables.sweep_statistics import CONFIDENCE, UNFINISHED, edge_summary, success_rates
+from jamtrain.records.tables.sweep_tables import SweepTables, load_sweep, write_spreadsheet
 
 # How wide an inch of a figure is on the page, in CSS pixels.
 PIXELS_PER_INCH = 104

@@ -12,8 +12,8 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 from jamtrain.figures import style
 from jamtrain.figures.ensemble import MOST_COLUMNS, MOST_LABELLED_ROWS, group_title, label_rows
 from jamtrain.records.run_folder import is_finished
-from jamtrain.records.sweep_statistics import success_rates
-from jamtrain.records.sweep_tables import SweepTables, spelled
+from jamtrain.records.tables.sweep_statistics import success_rates
+from jamtrain.records.tables.sweep_tables import SweepTables, spelled
 
 # Values that span this factor get a logarithmic axis.
 LOG_SPAN = 8.0

@@ -13,7 +13,7 @@ from jamtrain.errors import unknown_choice
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from jamtrain.records.sweep_tables import SweepTables
+    from jamtrain.records.tables.sweep_tables import SweepTables
 
 # Named and not imported, so that checking a preset's names does not wait for matplotlib and pandas.
 SWEEP_FIGURES = {

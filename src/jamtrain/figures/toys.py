@@ -34,7 +34,7 @@ from jamtrain.landscapes.interface import Landscape
 from jamtrain.landscapes.toys import Toy2D, Toy3D
 from jamtrain.records.checkpoints import load_training
 from jamtrain.records.run_folder import read_config
-from jamtrain.records.sweep_tables import SweepTables
+from jamtrain.records.tables.sweep_tables import SweepTables
 from jamtrain.training.history import Training
 from jamtrain.training.replay import replay
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records import run_folder, sweep_folder
 from jamtrain.records.run_folder import FAILED, INTERRUPTED, PENDING, RUNNING, flatten
-from jamtrain.records.stacked_tables import read_table
+from jamtrain.records.tables.stacked_tables import read_table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from jamtrain.errors import JamtrainError
-from jamtrain.records.tracking_store import DEFAULT_EXPERIMENT, store_at
+from jamtrain.records.tracking.tracking_store import DEFAULT_EXPERIMENT, store_at
 
 INTERVAL_SECONDS = 10.0
 
@@ -75,9 +75,9 @@ def live_sync(
 
 def _follow(folder: Path, uri: str, experiment: str, interval: float) -> None:
     """Sync until standard input closes, which it also does if the parent is killed; then once more."""
-    from jamtrain.records.mlflow_view import open_view, sync_into
     from jamtrain.records.run_folder import is_run_folder
     from jamtrain.records.sweep_folder import is_sweep_folder
+    from jamtrain.records.tracking.mlflow_view import open_view, sync_into
 
     def parent_is_done(seconds: float) -> bool:
         return bool(select.select([sys.stdin], [], [], seconds)[0])

@@ -19,8 +19,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records import run_folder, sweep_folder
-from jamtrain.records.dashboard_pages import VIEW_TAG, saved_view
-from jamtrain.records.run_entries import (
+from jamtrain.records.tracking.dashboard_pages import VIEW_TAG, saved_view
+from jamtrain.records.tracking.run_entries import (
     LONGEST_NAME,
     LONGEST_VALUE,
     Entry,
@@ -30,7 +30,7 @@ from jamtrain.records.run_entries import (
     run_entry,
     sweep_entry,
 )
-from jamtrain.records.tracking_store import (
+from jamtrain.records.tracking.tracking_store import (
     DEFAULT_EXPERIMENT,
     MLFLOW_SETTINGS,
     Store,
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 
 # A search filter cannot quote every path, so a run is found by its path's digest.
 KEY, FOLDER, COPIED = "jamtrain.key", "folder", "jamtrain.copied"
-PARENT, NAME, NOTE = "mlflow.parentRunId", "mlflow.runName", "mlflow.note.content"
+PARENT, NAME = "mlflow.parentRunId", "mlflow.runName"
 
 _STATUS = {
     run_folder.PENDING: "SCHEDULED",

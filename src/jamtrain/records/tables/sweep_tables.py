@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from jamtrain.errors import JamtrainError
 from jamtrain.records import run_folder
 from jamtrain.records.atomic import write_text
-from jamtrain.records.stacked_tables import MEASURE_COLUMNS, stack_tables
 from jamtrain.records.sweep_folder import runs_in
+from jamtrain.records.tables.stacked_tables import MEASURE_COLUMNS, stack_tables
 
 if TYPE_CHECKING:
     import pandas as pd

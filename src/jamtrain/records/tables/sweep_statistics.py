@@ -10,8 +10,8 @@ import pandas as pd
 from jamtrain.memory.assessment import EDGE_TOLERANCE
 from jamtrain.memory.edges import find_edges
 from jamtrain.records.run_folder import INTERRUPTED, PENDING, RUNNING, is_finished
-from jamtrain.records.stacked_tables import MEASURE_COLUMNS
-from jamtrain.records.sweep_tables import SweepTables
+from jamtrain.records.tables.stacked_tables import MEASURE_COLUMNS
+from jamtrain.records.tables.sweep_tables import SweepTables
 from jamtrain.training.protocol import Range
 
 CONFIDENCE = 0.95

@@ -14,10 +14,10 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from jamtrain.errors import InputError
-from jamtrain.records.dashboard_pages import runs_page
-from jamtrain.records.mlflow_view import open_view, save_view, sync_into
-from jamtrain.records.run_entries import folders_under
-from jamtrain.records.tracking_store import (
+from jamtrain.records.tracking.dashboard_pages import runs_page
+from jamtrain.records.tracking.mlflow_view import open_view, save_view, sync_into
+from jamtrain.records.tracking.run_entries import folders_under
+from jamtrain.records.tracking.tracking_store import (
     DEFAULT_EXPERIMENT,
     MLFLOW_SETTINGS,
     Store,

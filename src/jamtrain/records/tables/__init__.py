@@ -1,0 +1,1 @@
+"""A sweep as DataFrames, and its statistics."""
