@@ -10,11 +10,12 @@ import numpy as np
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError
 from jamtrain.landscapes.interface import Landscape, Point
-from jamtrain.training import annealing, paper_rule, soft_modes
+from jamtrain.training import soft_modes
 from jamtrain.training.history import Cycle, Plan, Training, root_mean_square
 from jamtrain.training.leg import run_leg
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import CycleProtocol, Leg, Range, cycle_legs, turning_legs
+from jamtrain.training.rules import decide
 
 # Noise at every step repeats itself after this many numbers, which keeps a leg's table of it small.
 MAX_NOISE_NUMBERS = 2**22
@@ -24,8 +25,6 @@ MAX_NOISE_NUMBERS = 2**22
 # The running averages of other optimisers lag behind the gradient, so they drift by tens of steps a cycle.
 ABSORBED_BELOW = {"steepest": 0.3, "settled": 1.0, "other": 30.0}
 SETTLING_CYCLES = 3
-
-_RULES = {"anneal": annealing.decide, "paper": paper_rule.decide}
 
 # Called with the cycle's index, the leg, the steps taken in that leg, and the loss.
 OnProgress = Callable[[int, Leg, int, float], None]
@@ -57,7 +56,7 @@ def cycle(
     for each in ranges:
         landscape.unit(each.observable or "")
     cycles = list(history)
-    while isinstance(plan := _RULES[protocol.rule](cycles, optimizer, protocol), Plan):
+    while isinstance(plan := decide(cycles, optimizer, protocol), Plan):
         cycles.append(_run_cycle(landscape, ranges, optimizer, protocol, seed, cycles, plan, on_progress))
         if len(cycles) > 3:
             cycles[-2] = cycles[-2].without_traces()

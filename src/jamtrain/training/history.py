@@ -82,6 +82,9 @@ class Plan(NamedTuple):
     trial: bool = False
 
 
+STATUSES = ("absorbed", "not_absorbed", "stalled", "unjammed")
+
+
 class Verdict(NamedTuple):
     """`status` is `absorbed`, `not_absorbed`, `stalled` or `unjammed`. `reason` says why, and what to try."""
 

@@ -1,10 +1,10 @@
 """A protocol is data: the legs of a cycle, and the rules for repeating it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jamtrain.errors import InputError, require_at_least, require_positive, unknown_choice
 
@@ -101,7 +101,7 @@ class CycleProtocol:
         noise: the standard deviation of noise on each parameter, added every `leg` or every `step`.
     """
 
-    rule: str = "anneal"
+    rule: str | Callable[..., Any] = "anneal"
     max_cycles: int = 1000
     max_steps: int = 3000
     max_first_steps: int = 10_000
@@ -116,7 +116,8 @@ class CycleProtocol:
     noise_every: str = "leg"
 
     def __post_init__(self) -> None:
-        if self.rule not in RULES:
+        # A stored training has only the name of a researcher's own rule, as FILE.py:NAME or MODULE:NAME.
+        if not (callable(self.rule) or self.rule in RULES or ":" in str(self.rule)):
             raise unknown_choice("protocol.rule", self.rule, RULES)
         if self.noise_every not in NOISE_TIMES:
             raise unknown_choice("protocol.noise_every", self.noise_every, NOISE_TIMES)
