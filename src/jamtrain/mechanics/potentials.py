@@ -1,7 +1,7 @@
 """Pair potentials. A pair's energy is its stiffness k times `energy(r, sigma)`."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from jamtrain.errors import InputError, require_positive
@@ -25,7 +25,12 @@ class Potential(Hashable, Protocol):
 class PowerLaw:
     """(1 - r/sigma)^alpha / alpha, or (sigma - r)^alpha / alpha where it is not normalised.
 
-    The exponent alpha is 2.5 for Hertzian spheres and 2 for harmonic ones.
+    That is the energy of a pair at distance r below its mean diameter sigma, for a stiffness of 1.
+
+    Attributes:
+        exponent: alpha, above 1. It is 2.5 for Hertzian spheres and 2 for harmonic ones.
+        normalised: whether the overlap is a fraction of sigma. A particle's stiffness is then an energy,
+            and otherwise an energy / length^alpha.
     """
 
     exponent: float = 2.5
@@ -58,8 +63,12 @@ class PowerLaw:
 class Morse:
     """(e^2 - 2e) S / (2 a^2) with e = exp(-a (r/sigma - 1)): a well as stiff as a harmonic contact.
 
-    `steepness` is a. The switch S falls from 1 at r = sigma to 0 at the cutoff with three continuous
-    derivatives, so the gradient of the moduli has no kinks.
+    The switch S falls from 1 at r = sigma to 0 at the cutoff with three continuous derivatives, so the
+    gradient of the moduli has no kinks. A particle's stiffness is an energy.
+
+    Attributes:
+        steepness: a, a pure number. The well is about sigma / a wide.
+        cutoff: the distance from which the energy is zero, in units of the pair's mean diameter sigma.
     """
 
     steepness: float = 6.0
@@ -87,12 +96,15 @@ class Morse:
 class CustomPotential:
     """Your own `function(r, sigma)`, written in JAX, for the reference engine.
 
-    It gets distances in the packing's own units, and must vanish at r = cutoff * sigma.
+    Attributes:
+        function: takes the distances r and the mean diameters sigma of pairs, as arrays of one shape in the
+            packing's unit of length, and returns their energies at a stiffness of 1, in that shape.
+        cutoff: the distance at which the energy and the force vanish, in units of sigma.
     """
 
     function: Callable[[Any, Any], Any]
     cutoff: float = 1.0
-    _length: float = 1.0
+    _length: float = field(default=1.0, repr=False)
 
     def __post_init__(self) -> None:
         require_positive("potential.cutoff", self.cutoff)
