@@ -151,7 +151,7 @@ def _beyond_precision(packing: Packing, potential: Potential) -> str:
 
 
 def require_minimum_image(packing: Packing, potential: Potential) -> None:
-    reach, width = potential.cutoff * packing.diameters.max(), packing.widths.min()
+    reach, width = potential.cutoff * packing.diameters.max(), packing.compact().widths.min()
     if 2 * reach >= width:
         raise InputError(
             f"the box is {width:.4g} across, too small for the minimum image of particles that interact "

@@ -13,7 +13,19 @@ JAMMING_FRACTION = {2: 0.842, 3: 0.648}
 
 @dataclass(frozen=True)
 class Mixture:
-    """Equal species, the first half of diameter 1 and the rest of diameter `size_ratio`."""
+    """The recipe for a random packing of small and large spheres, half of each.
+
+    The small diameter is 1, which is the unit of length. `prepare` turns the recipe into a relaxed packing.
+
+    Args:
+        n_particles: how many spheres. It must be a multiple of `n_species`.
+        n_species: how many equal groups training changes separately. It must be even: the first half of the
+            groups are small, and the rest large.
+        dimension: 2 for discs in a square, or 3 for spheres in a cube.
+        packing_fraction: the spheres' total volume over that of the box. It must be above jamming, which is
+            0.842 in 2D and 0.648 in 3D.
+        size_ratio: the large diameter over the small one.
+    """
 
     n_particles: int = 128
     n_species: int = 32
@@ -47,7 +59,11 @@ class Mixture:
             )
 
     def scatter(self, seed: int) -> Packing:
-        """Uniformly random centres in a square or cubic box. The packing is not yet relaxed."""
+        """Uniformly random centres in a square or cubic box. The packing is not yet relaxed.
+
+        Args:
+            seed: a whole number of at least 0. The same seed gives the same centres.
+        """
         species = np.repeat(np.arange(self.n_species), self.n_particles // self.n_species)
         diameters = np.where(species < self.n_species // 2, 1.0, self.size_ratio)
         volume = sphere_volumes(diameters, self.dimension).sum() / self.packing_fraction

@@ -7,21 +7,32 @@ import numpy as np
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.errors import InputError
+from jamtrain.packing.lattice import compact_box
+from jamtrain.packing.provenance import Provenance
 
 # Far more than can be trained, and still read from a file in about two gigabytes of memory.
 MAX_PARTICLES = 2_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Packing:
-    """N spheres in d = 2 or 3 dimensions, in any unit of length.
+    """N spheres in a periodic box of d = 2 or 3 dimensions.
 
-    Attributes:
-        positions: (N, d). They need not lie inside the box.
-        diameters: (N,). A pair touches below the mean of its two diameters.
-        box: (d, d), one edge vector a row. Giving d lengths makes a rectangular box.
-        species: (N,) labels 0, 1, ... By default one for each distinct diameter, smallest first.
-        stiffness: (N,), 1 by default. A pair's k is the mean of its two.
+    Lengths may be in any one unit, and results come back in that unit. Lists are accepted for arrays, and
+    every array is copied. To change a packing, use `dataclasses.replace`.
+
+    Args:
+        positions: (N, d), the centres. They need not lie inside the box.
+        diameters: (N,) lengths. Two spheres touch when they are closer than the mean of their diameters.
+        box: (d, d) lengths, one edge vector a row, tilted by any amount. (d,) makes a rectangular box.
+        species: (N,) labels of the groups that training changes together. They are renumbered 0, 1, ... in
+            ascending order. By default there is one for each distinct diameter.
+        stiffness: (N,) factors on the pair energy, 1 by default. A pair's is the mean of its two.
+        provenance: the ids, order and types of the file that the packing was read from, which
+            `write_packing` puts back. It is dropped if it is for another number of particles.
+
+    Raises:
+        InputError: if a shape is wrong, a number is not finite, or a size is not above 0.
     """
 
     positions: Floats
@@ -29,6 +40,7 @@ class Packing:
     box: Floats
     species: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     stiffness: Floats = field(default_factory=lambda: np.empty(0))
+    provenance: Provenance | None = None
 
     def __post_init__(self) -> None:
         positions = np.array(self.positions, dtype=np.float64, order="C")
@@ -62,21 +74,40 @@ class Packing:
         object.__setattr__(self, "box", box)
         object.__setattr__(self, "species", np.unique(labels, return_inverse=True)[1].astype(np.int64))
         object.__setattr__(self, "stiffness", stiffness)
+        if self.provenance is not None and len(self.provenance.rows) != n:
+            object.__setattr__(self, "provenance", None)
+
+    def __repr__(self) -> str:
+        def span(values: Floats) -> str:
+            return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (values.min(), values.max())))
+
+        edges = " x ".join(f"{length:.4g}" for length in np.linalg.norm(self.box, axis=1))
+        tilted = "tilted " * (np.count_nonzero(self.box) > self.dimension)
+        stiffness = f", stiffness {span(self.stiffness)}" * bool((self.stiffness != 1).any())
+        return (
+            f"Packing({self.n_particles} particles in {self.dimension}D, {self.n_species} species, "
+            f"diameters {span(self.diameters)}{stiffness}, {tilted}box {edges}, "
+            f"packing fraction {self.packing_fraction:.4g})"
+        )
 
     @property
     def n_particles(self) -> int:
+        """N, the number of spheres."""
         return len(self.diameters)
 
     @property
     def n_species(self) -> int:
+        """The number of distinct species."""
         return int(self.species.max()) + 1
 
     @property
     def dimension(self) -> int:
+        """d, which is 2 or 3."""
         return self.positions.shape[1]
 
     @property
     def volume(self) -> float:
+        """The area of the box in 2D, and its volume in 3D."""
         return abs(float(np.linalg.det(self.box)))
 
     @property
@@ -86,7 +117,7 @@ class Packing:
 
     @property
     def widths(self) -> Floats:
-        """The distance between each pair of opposite faces of the box."""
+        """(d,), the distance between each pair of opposite faces of the box."""
         return 1.0 / np.linalg.norm(np.linalg.inv(self.box), axis=0)
 
     @property
@@ -95,8 +126,18 @@ class Packing:
         return float(np.quantile(self.diameters, 0.25, method="lower"))
 
     def minimum_image(self, separations: Floats) -> Floats:
-        """The shortest periodic copy of each separation, exact below half the box's smallest width."""
-        return separations - np.rint(separations @ np.linalg.inv(self.box)) @ self.box
+        """The shortest periodic copy of each separation, exact below half the least of `compact().widths`.
+
+        Args:
+            separations: (..., d) differences of positions. The result has the same shape.
+        """
+        box = compact_box(self.box)
+        return separations - np.rint(separations @ np.linalg.inv(box)) @ box
+
+    def compact(self) -> "Packing":
+        """The same particles and periodic copies, in the least tilted box that describes them."""
+        box = compact_box(self.box)
+        return self if box is self.box else replace(self, box=box)
 
     def wrapped(self) -> "Packing":
         """The same packing with every centre inside the box."""

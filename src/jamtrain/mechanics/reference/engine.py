@@ -35,7 +35,7 @@ class ReferenceSolid:
     def __init__(self, packing: Packing, potential: Potential) -> None:
         self._potential = potential
         self._repulsive, self._scale = character_of(potential)
-        self._packing = packing
+        self._packing = packing = packing.compact()
         # Far from the origin, rounding of the positions alone would exceed the tolerance on the forces.
         self._positions = packing.wrapped().positions
         self._images = packing.positions - self._positions

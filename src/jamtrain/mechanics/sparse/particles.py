@@ -39,6 +39,7 @@ class Particles(NamedTuple):
 
 
 def box_of(packing: Packing) -> Box:
+    packing = packing.compact()
     return Box(packing.box, np.ascontiguousarray(np.linalg.inv(packing.box)), packing.widths, packing.volume)
 
 
