@@ -1,3 +1,4 @@
+import shutil
 import socket
 import time
 
@@ -43,3 +44,12 @@ def test_a_server_that_is_down_is_one_warning_and_no_error(tmp_path):
             time.sleep(0.3)
     (warning,) = warnings
     assert "results are safe" in warning
+
+
+@pytest.mark.parametrize("python", ["/no/such/python", shutil.which("false")])
+def test_a_copying_process_that_cannot_start_or_dies_is_one_warning(tmp_path, monkeypatch, python):
+    monkeypatch.setattr("sys.executable", python)
+    warnings = []
+    with live_sync(tmp_path, tmp_path / "store", warn=warnings.append):
+        pass
+    assert warnings == [f"the copy into MLflow stopped early; task=sync source={tmp_path} completes it"]

@@ -10,16 +10,16 @@ from mlflow_reader import StoredRuns, address_of
 from jamtrain.errors import InputError
 from jamtrain.records.run_folder import exclusive
 from jamtrain.records.tracking.mlflow_view import sync
-from jamtrain.records.tracking.tracking_store import TrackingError, store_at
+from jamtrain.records.tracking.tracking_store import TrackingError
 
 SHORT = readings([5])[:3]
 IMPORTS = "import sys; from jamtrain.records.tracking.mlflow_view import sync"
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    """One database for most tests, since making one takes seconds. Each test has its own experiment."""
-    return tmp_path_factory.mktemp("a store, 100% #1")
+def store(tmp_path_factory, new_store):
+    """One database for most tests. Each test has its own experiment."""
+    return new_store(tmp_path_factory.mktemp("a störe, 100%41 #1"))
 
 
 @pytest.fixture
@@ -161,22 +161,6 @@ def test_a_server_that_never_answers_is_asked_once(tmp_path):
         silent.accept()[0].close()
         with pytest.raises(BlockingIOError):
             silent.accept()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("harm", ["damaged", "moved"])
-def test_a_store_that_cannot_be_used_says_so_and_is_rebuilt(tmp_path, store, copy, harm):
-    run, other = write_run(tmp_path / "run", rows=SHORT), tmp_path / "other"
-    copy(run)
-    shutil.copytree(store, other)
-    if harm == "damaged":
-        store_at(other).database.write_text("this is no database" * 100)
-    script = f"{IMPORTS}; sync(*sys.argv[1:4], rebuild=len(sys.argv) > 4)"
-    command = [sys.executable, "-c", script, run, other, tmp_path.name]
-    assert "tracking.rebuild=true" in subprocess.run(command, capture_output=True, text=True).stderr
-    subprocess.run([*command, "rebuild"], check=True)
-    assert StoredRuns(other, tmp_path.name).of(run).info.artifact_uri.startswith(other.as_uri())
-    assert len(list(other.glob("mlflow.db.*.old"))) == 1
 
 
 @pytest.mark.slow

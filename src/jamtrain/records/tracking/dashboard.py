@@ -1,5 +1,6 @@
 """MLflow's web interface for a store, served on this machine only."""
 
+import logging
 import os
 import signal
 import socket
@@ -18,7 +19,6 @@ from jamtrain.records.tracking.dashboard_pages import runs_page
 from jamtrain.records.tracking.mlflow_view import open_view, save_view, sync_into
 from jamtrain.records.tracking.run_entries import folders_under
 from jamtrain.records.tracking.tracking_store import (
-    DEFAULT_EXPERIMENT,
     MLFLOW_SETTINGS,
     Store,
     TrackingError,
@@ -42,10 +42,12 @@ _LIGHT_SERVER = {
 # The one behind gunicorn has none, which matters on a login node.
 _WITHOUT_ASSISTANT = ("--gunicorn-opts", "--threads 8 --timeout 0 --no-control-socket")
 
+log = logging.getLogger(__name__)
+
 
 def serve_dashboard(
     uri: str | Path | None = None,
-    experiment: str = DEFAULT_EXPERIMENT,
+    experiment: str | None = None,
     *,
     source: str | Path | None = None,
     port: int | None = None,
@@ -66,8 +68,16 @@ def serve_dashboard(
     folder = None if source is None else Path(source).resolve()
     sources = folders_under(folder) if folder else []
     view = open_view(store, experiment)
-    sync_into(view, sources)
-    saved = save_view(view, folder)
+    saved = None
+    # Someone who may only read a shared store can still look at it.
+    try:
+        sync_into(view, sources)
+    except TrackingError as error:
+        log.warning("%s", error)
+    try:
+        saved = save_view(view, folder)
+    except TrackingError as error:
+        log.warning("%s", error)
 
     def show(address: str) -> None:
         announce(f"Runs:     {address}{runs_page(view.experiment_id, saved)}")

@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+from jamtrain.records.tracking.mlflow_runs import SUPERSEDED
+
 VIEW_TAG = "mlflow.sharedViewState."
 
 # Each chart's metric, the metric on its x axis (by default the step), and the scale of its y axis.
@@ -34,10 +36,9 @@ def runs_page(experiment_id: str, view: str | None = None, charts: bool = False)
 def saved_view(name: str, created: float, sweep_run_id: str | None) -> str:
     """The value of a `VIEW_TAG`: the jobs of one sweep, or all jobs, with their readouts overlaid."""
     shown = {"deleted": False, "isGenerated": False}
+    jobs = f"tags.mlflow.parentRunId = '{sweep_run_id}'" if sweep_run_id else "params.seed LIKE '%'"
     state: dict[str, Any] = {
-        "searchFilter": f"tags.mlflow.parentRunId = '{sweep_run_id}'"
-        if sweep_run_id
-        else "params.seed LIKE '%'",
+        "searchFilter": f"{jobs} and tags.status != '{SUPERSEDED}'",
         # In the usual order, by start time, jobs are folded away under their sweep and are not charted.
         "orderByKey": "tags.`mlflow.runName`" if sweep_run_id else "tags.`started`",
         "orderByAsc": bool(sweep_run_id),

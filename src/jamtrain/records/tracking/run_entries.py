@@ -67,7 +67,7 @@ def folders_under(source: Path) -> list[Path]:
 def fingerprint(folder: Path, *more: object) -> str:
     """Changes whenever the folder's entry does, and costs no more than a look at the files' dates."""
     marks = []
-    for path in (folder / run_folder.CONFIG, folder / sweep_folder.MANIFEST, *_files(folder)):
+    for path in (folder / run_folder.CONFIG, folder / sweep_folder.MANIFEST, *files_of(folder)):
         try:
             found = path.stat()
             marks.append((path.name, found.st_size, found.st_mtime_ns))
@@ -108,7 +108,7 @@ def run_entry(folder: Path, varied: Mapping[str, Any], sweep: Path | None) -> En
         "result": [Point(_key(key), 0, float(value)) for key, value in numbers.items()],
     }
     ended = result["status"] not in (PENDING, RUNNING, INTERRUPTED)
-    files = _files(folder) if ended else ()
+    files = files_of(folder) if ended else ()
     return Entry(name, result["status"], started, tags, parameters, curves, files, result.get("seconds"))
 
 
@@ -122,10 +122,10 @@ def sweep_entry(folder: Path, statuses: Sequence[str]) -> Entry:
         "preset": sweep_folder.read_sweep(folder).preset or "",
     }
     started = (folder / sweep_folder.MANIFEST).stat().st_mtime
-    return Entry(folder.name, status, started, tags, files=_files(folder))
+    return Entry(folder.name, status, started, tags, files=files_of(folder))
 
 
-def _files(folder: Path) -> list[Path]:
+def files_of(folder: Path) -> list[Path]:
     documents = [folder / run_folder.RESULT, folder / sweep_folder.REPORT, *sorted(folder.glob("[!.]*.csv"))]
     return [path for path in documents if path.is_file()] + run_folder.figure_paths(folder)
 

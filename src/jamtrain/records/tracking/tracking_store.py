@@ -7,8 +7,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import unquote, urlsplit
 
 from jamtrain.errors import InputError, JamtrainError
 
@@ -23,6 +24,7 @@ MLFLOW_SETTINGS = {
     "MLFLOW_LOGGING_LEVEL": "ERROR",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_ALLOW_FILE_STORE": "true",  # only one that exists, and that the user names, is ever opened
     # With MLflow's own values a server that is down blocks a call for four minutes.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "8",
@@ -35,14 +37,25 @@ class TrackingError(JamtrainError):
 
 @dataclass(frozen=True)
 class Store:
-    """`database` is the file of an SQLite store, which has its artifacts beside it; None for other kinds."""
+    """Where the copies go.
+
+    Attributes:
+        uri: the address as MLflow takes it.
+        database: the file of an SQLite store, which has its artifacts beside it; None for other kinds.
+        fault: why the address cannot be used, if it cannot. It is raised when the store is opened.
+    """
 
     uri: str
     database: Path | None = None
+    fault: str | None = None
 
     @property
     def is_server(self) -> bool:
         return self.uri.startswith(("http://", "https://"))
+
+    @property
+    def is_file_store(self) -> bool:
+        return self.uri.startswith("file:")
 
     @property
     def artifacts(self) -> Path | None:
@@ -53,20 +66,51 @@ class Store:
 
 
 def store_at(uri: str | Path | None) -> Store:
-    """The store that a path or an MLflow URI names; by default $MLFLOW_TRACKING_URI or `mlflow_store`."""
+    """The store that a path or an MLflow URI names; by default $MLFLOW_TRACKING_URI or `mlflow_store`.
+
+    A malformed `uri` is refused. A malformed variable may have been set for another program, and must not
+    stop a run, so it gives a store with a `fault`.
+    """
     text = str(uri or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_STORE)
+    try:
+        return _parsed(text)
+    except (ValueError, OSError, RuntimeError) as error:
+        fault = without_passwords(f"{'tracking.uri' if uri else 'MLFLOW_TRACKING_URI'}={text}: {error}")
+        if uri:
+            raise InputError(fault) from error
+        return Store(text, fault=fault)
+
+
+def _parsed(text: str) -> Store:
     if text.startswith("sqlite:///"):
-        database = Path(unquote(text.removeprefix("sqlite:///")))
-    elif text.startswith("file:"):
-        raise InputError(f"tracking.uri={text}: give the folder's path, without file:")
-    elif re.match(r"[a-z][a-z0-9+]*://|databricks$", text):
+        path, _, options = text.removeprefix("sqlite:///").partition("?")
+        return sqlite_store(Path(unquote(path)), options)
+    if text.startswith("file:"):
+        address = urlsplit(text)
+        if address.netloc not in ("", "localhost"):
+            raise ValueError("a folder is written file:///path, with three slashes")
+        named = Path(unquote(address.path)).expanduser().resolve()
+        if any(named.glob("[0-9]*/meta.yaml")):
+            return Store(named.as_uri())
+    elif re.match(r"[a-z][a-z0-9+-]*://|databricks$", text):
         return Store(text.rstrip("/"))
     elif re.fullmatch(r"[\w.-]+:\d+/?", text):
-        raise InputError(f"tracking.uri={text} looks like a server; write it as http://{text}")
+        raise ValueError(f"it looks like a server; write it as http://{text}")
     else:
-        database = Path(text) if text.endswith(".db") else Path(text, "mlflow.db")
+        named = Path(text)
+    return sqlite_store(named if named.name.endswith(".db") else named / "mlflow.db")
+
+
+def sqlite_store(database: Path, options: str = "") -> Store:
     database = database.expanduser().resolve()
-    return Store("sqlite:///" + quote(str(database), safe="/ "), database)
+    path = str(database)
+    # SQLAlchemy decodes the path from version 2.1 on, and before that takes it as it stands.
+    if "%" in path or "?" in path:
+        if not version("sqlalchemy").startswith(("1.", "2.0.")):
+            path = path.replace("%", "%25").replace("?", "%3F")
+        elif "?" in path:
+            raise ValueError("a ? in the store's path needs SQLAlchemy 2.1")
+    return Store(f"sqlite:///{path}" + (f"?{options}" if options else ""), database)
 
 
 def without_passwords(text: str) -> str:
@@ -78,6 +122,8 @@ def single_writer(store: Store) -> Iterator[None]:
     """Take turns at a store. Several processes that open a new database at once would break its schema."""
     from filelock import FileLock, Timeout
 
+    if store.fault:
+        raise TrackingError(f"{store.fault}. The results are safe, but are not copied into MLflow")
     if store.database:
         path = store.database.with_suffix(".lock")
     else:
