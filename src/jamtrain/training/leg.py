@@ -14,6 +14,7 @@ from jamtrain.training.descent import Descent, Goal, Outcome, Trace, descend
 from jamtrain.training.optimizers import Optimizer, Stepper
 from jamtrain.training.protocol import Leg, require_step_limit
 from jamtrain.training.steppers import COMPILED_STEPPERS
+from jamtrain.training.trials import trial_beside
 
 # A leg comes up for air about this often, to report progress and to let signals through.
 PAUSE_SECONDS = 0.2
@@ -104,7 +105,7 @@ def run_leg(
         noise=np.empty((0, len(start.theta))) if noise is None else noise,
     )
     tracker = landscape.follow(start, leg.observable, leg.environment)
-    stepper = optimizer.stepper(start.theta)
+    stepper = optimizer.stepper(start.theta, trial_beside(landscape, tracker, leg.observable, goal.target))
     trace = Trace(np.full(max_steps + dwell + 1, np.nan), np.zeros(max_steps + dwell + 1, np.int64))
     advance = _descent(tracker, stepper, goal, trace)
 

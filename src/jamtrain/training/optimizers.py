@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
 
 from jamtrain.arrays import Floats
-from jamtrain.errors import InputError, require_at_least, require_positive, unknown_choice
+from jamtrain.errors import InputError, require_at_least, require_positive
 from jamtrain.training.steppers import RMSProp, Steepest
+from jamtrain.training.trials import Trial
 
 # The options that the compiled twin of RMSProp has. With any other, optax itself runs.
 RMSPROP_OPTIONS = {"decay", "eps"}
@@ -22,8 +22,9 @@ class Optimizer:
 
     Attributes:
         name: `steepest` for steps of a fixed length along the gradient, or an optax optimiser (`rmsprop`,
-            `adam`, `sgd`, ...), or a function like `optax.adam` that takes `learning_rate`.
-        learning_rate: the rate of the first training. For `steepest` it is the length of a step.
+            `adam`, `lbfgs`, ...), or a function like `optax.adam` that takes `learning_rate`.
+        learning_rate: the rate of the first training. For `steepest` it is the length of a step, and for
+            `polyak_sgd` its `max_learning_rate`.
         final_learning_rate: the rate of the last cycles and of the readout.
         options: further arguments of the optax optimiser.
         landing: shorten a step that would overshoot the target, to the length that Newton's method gives.
@@ -55,14 +56,17 @@ class Optimizer:
     def anneals(self) -> bool:
         return self.learning_rate > self.final_learning_rate
 
-    def stepper(self, theta: Floats) -> "Stepper":
+    def stepper(self, theta: Floats, trial: Trial | None = None) -> "Stepper":
+        """A fresh stepper for parameters like `theta`. A line search asks `trial` for the loss elsewhere."""
         if self.name == "steepest":
             if self.options:
                 raise InputError(f"optimizer.options={dict(self.options)}: steepest takes no options")
             return Steepest()
         if self.name == "rmsprop" and set(self.options) <= RMSPROP_OPTIONS:
             return _rmsprop(len(theta), **self.options)
-        return OptaxStepper(self.name, self.options, theta)
+        from jamtrain.training.optax_steppers import OptaxStepper
+
+        return OptaxStepper(self.name, self.options, trial)
 
 
 class Stepper(Protocol):
@@ -75,44 +79,3 @@ def _rmsprop(size: int, decay: float = 0.9, eps: float = 1e-8) -> RMSProp:
     if not 0 <= decay < 1:
         raise InputError(f"optimizer.options.decay={decay} must be at least 0 and below 1")
     return RMSProp(np.zeros(size), float(decay), float(eps))
-
-
-class OptaxStepper:
-    def __init__(self, name: str | Callable[..., Any], options: Mapping[str, Any], theta: Floats) -> None:
-        start, self._update = _optax_functions(name, tuple(sorted(options.items())))
-        self._state = start(theta)
-
-    def step(self, theta: Floats, loss: float, gradient: Floats, rate: float) -> Floats:
-        update, self._state = self._update(self._state, theta, loss, gradient, rate)
-        return np.array(update)
-
-
-@cache
-def _optax_functions(
-    name: str | Callable[..., Any], options: tuple[tuple[str, Any], ...]
-) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """The optimiser's `init`, and its `update` with the rate as an argument so that it compiles once."""
-    import optax
-
-    from jamtrain.float64_jax import jax
-
-    factory = name if callable(name) else getattr(optax, name, None) or getattr(optax.contrib, name, None)
-    if factory is None:
-        raise unknown_choice(
-            "optimizer.name", name, ["steepest", "rmsprop", "adam", "sgd", "any name in optax"]
-        )
-
-    def transformation(rate: Any) -> Any:
-        return optax.with_extra_args_support(factory(learning_rate=rate, **dict(options)))
-
-    def update(state: Any, theta: Any, loss: Any, gradient: Any, rate: Any) -> Any:
-        return transformation(rate).update(gradient, state, theta, value=loss, grad=gradient)
-
-    try:
-        ones = np.ones(2)
-        jax.eval_shape(update, transformation(1.0).init(ones), ones, 1.0, ones, 1.0)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"optimizer.name={name} cannot run with optimizer.options={dict(options)}: {error}"
-        ) from error
-    return transformation(1.0).init, jax.jit(update)
