@@ -11,6 +11,7 @@ import optax
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError, unknown_choice
 from jamtrain.float64_jax import jax, jnp
+from jamtrain.training import line_search
 from jamtrain.training.trials import Trial
 
 Factory = Callable[..., Any]
@@ -28,15 +29,18 @@ _RATE_NAMES = ("learning_rate", "max_learning_rate")
 
 
 class _Rule(NamedTuple):
-    """`update(value_fn, state, theta, loss, gradient, rate)` gives the step and the next state.
+    """An optimiser, compiled.
 
-    `compiled` lacks the first argument: a line search in it sees the loss that a linear F would have.
+    Attributes:
+        start: (theta, rate) -> the first state.
+        update: (state, theta, loss, gradient, rate) -> the step and the next state. A line search in it
+            sees the loss that a linear F would have.
+        search: the same with a ticket for `line_search.search` in front; None if it has no line search.
     """
 
     start: Callable[[Floats, float], Any]
     update: Callable[..., Any]
-    compiled: Callable[..., Any]
-    searches: bool
+    search: Callable[..., Any] | None
 
 
 class OptaxStepper:
@@ -51,13 +55,11 @@ class OptaxStepper:
         theta, gradient = theta.copy(), gradient.copy()
         if self._state is None:
             self._state = self._rule.start(theta, rate)
-        if self._rule.searches and self._trial:
-            # Uncompiled, optax's search is a Python loop, which can call a landscape and be interrupted.
-            with jax.disable_jit():
-                value_fn = partial(_tried, self._trial)
-                step, self._state = self._rule.update(value_fn, self._state, theta, loss, gradient, rate)
+        arguments = self._state, theta, loss, gradient, rate
+        if self._rule.search and self._trial:
+            step, self._state = line_search.search(self._rule.search, arguments, self._trial)
         else:
-            step, self._state = self._rule.compiled(self._state, theta, loss, gradient, rate)
+            step, self._state = self._rule.update(*arguments)
         return np.array(step)
 
 
@@ -104,7 +106,6 @@ def _rule(name: str | Factory, options: tuple[tuple[str, Any], ...]) -> _Rule:
         return transformation(rate).init(jnp.asarray(theta))
 
     def update(value_fn: Any, state: Any, theta: Any, loss: Any, gradient: Any, rate: Any) -> Any:
-        theta, loss, gradient = map(jnp.asarray, (theta, loss, gradient))
         search = {"value_fn": value_fn} if value_fn else {}
         return transformation(rate).update(gradient, state, theta, value=loss, grad=gradient, **search)
 
@@ -114,6 +115,9 @@ def _rule(name: str | Factory, options: tuple[tuple[str, Any], ...]) -> _Rule:
 
         return update(parabola, state, theta, loss, gradient, rate)
 
+    def searching(ticket: Any, *arguments: Any) -> Any:
+        return update(partial(line_search.loss_at, ticket), *arguments)
+
     ones, problem = np.ones(2), ""
     for searches, traced in ((False, partial(update, None)), (True, modelled)):
         try:
@@ -122,15 +126,7 @@ def _rule(name: str | Factory, options: tuple[tuple[str, Any], ...]) -> _Rule:
             problem = str(error)
             continue
         if step.shape == ones.shape:
-            return _Rule(start, update, jax.jit(traced), searches)
+            return _Rule(start, jax.jit(traced), jax.jit(searching) if searches else None)
         problem = "its step has not the shape of the parameters"
     shown = getattr(name, "__name__", name)
     raise InputError(f"optimizer.name={shown} cannot run with optimizer.options={dict(options)}: {problem}")
-
-
-def _tried(trial: Trial, theta: Any) -> Any:
-    """The loss at `theta`, as an expression whose derivative there is the landscape's gradient."""
-    place = np.array(jax.lax.stop_gradient(theta))
-    with jax.disable_jit(False):
-        loss, gradient = trial(place)
-    return loss + jnp.vdot(gradient, theta - place)
