@@ -14,7 +14,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib.metadata import version
@@ -27,6 +27,7 @@ import numpy as np
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.records.atomic import StorageError, cannot_write, write_text
 from jamtrain.records.codec import FORMAT_VERSION, field_names, too_new
+from jamtrain.records.locks import LockedError, is_locked, locked
 from jamtrain.training.history import Cycle
 
 CONFIG, RESULT, LOG, LOCK = "config.json", "result.json", "run.log", ".lock"
@@ -155,35 +156,23 @@ def write_table(path: Path, columns: Iterable[str], rows: Iterable[Mapping[str, 
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """Be the one writer of a folder. The system frees the lock when the process ends, however it ends."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / LOCK, timeout=LOCK_PATIENCE_SECONDS)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise FolderInUseError(
-            f"another process is writing {folder}; wait for it to end, or choose another folder"
-        ) from None
-    except OSError as error:
-        raise cannot_write(folder, error) from error
-    try:
+    """Be the one writer of a folder. The lock is freed when the process ends, however it ends."""
+    with ExitStack() as held:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            held.enter_context(locked(folder / LOCK, LOCK_PATIENCE_SECONDS))
+        except LockedError:
+            raise FolderInUseError(
+                f"another process is writing {folder}; wait for it to end, or choose another folder"
+            ) from None
+        except OSError as error:
+            raise cannot_write(folder, error) from error
         yield
-    finally:
-        lock.release()
 
 
 def in_use(folder: Path) -> bool:
     """Whether a process holds the folder's lock. This writes nothing."""
-    import fcntl
-
-    with suppress(OSError), Path(folder, LOCK).open("rb") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-    return False
+    return is_locked(Path(folder, LOCK))
 
 
 @cache

@@ -5,13 +5,14 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from jamtrain.errors import InputError, JamtrainError
+from jamtrain.records.locks import LockedError, locked
 
 DEFAULT_STORE, DEFAULT_EXPERIMENT = "mlflow_store", "jamtrain"
 
@@ -120,8 +121,6 @@ def without_passwords(text: str) -> str:
 @contextmanager
 def single_writer(store: Store) -> Iterator[None]:
     """Take turns at a store. Several processes that open a new database at once would break its schema."""
-    from filelock import FileLock, Timeout
-
     if store.fault:
         raise TrackingError(f"{store.fault}. The results are safe, but are not copied into MLflow")
     if store.database:
@@ -129,15 +128,14 @@ def single_writer(store: Store) -> Iterator[None]:
     else:
         name = hashlib.sha256(store.uri.encode()).hexdigest()[:16]
         path = Path(tempfile.gettempdir(), f"jamtrain-{os.getuid()}-{name}.lock")
-    lock = FileLock(path, timeout=LOCK_PATIENCE_SECONDS)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise TrackingError(f"another process has held {store} for {LOCK_PATIENCE_SECONDS:g} s") from None
-    except OSError as error:
-        raise TrackingError(f"cannot write {path.parent}: {error.strerror}; check tracking.uri") from error
-    try:
+    with ExitStack() as held:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            held.enter_context(locked(path, LOCK_PATIENCE_SECONDS))
+        except LockedError:
+            raise TrackingError(f"another process has held {store} for {LOCK_PATIENCE_SECONDS:g} s") from None
+        except OSError as error:
+            raise TrackingError(
+                f"cannot write {path.parent}: {error.strerror}; check tracking.uri"
+            ) from error
         yield
-    finally:
-        lock.release()
