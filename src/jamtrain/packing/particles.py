@@ -82,7 +82,7 @@ class Packing:
             return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (values.min(), values.max())))
 
         edges = " x ".join(f"{length:.4g}" for length in np.linalg.norm(self.box, axis=1))
-        tilted = "tilted " * (np.count_nonzero(self.box) > self.dimension)
+        tilted = "tilted " if np.count_nonzero(self.box) > self.dimension else ""
         stiffness = f", stiffness {span(self.stiffness)}" * bool((self.stiffness != 1).any())
         return (
             f"Packing({self.n_particles} particles in {self.dimension}D, {self.n_species} species, "

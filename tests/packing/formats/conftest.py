@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -49,3 +51,9 @@ def assert_same():
             np.testing.assert_allclose(getattr(found, name), getattr(expected, name), rtol=tolerance)
 
     return check
+
+
+@pytest.fixture(scope="session")
+def discs():
+    """36 jammed discs of two sizes, with coordinates of full length."""
+    return read_packing(Path(__file__).parents[1] / "field" / "clean.csv")

@@ -1,6 +1,8 @@
 """Delimited text as people save it."""
 
+import bz2
 import gzip
+import lzma
 import re
 import subprocess
 import sys
@@ -26,6 +28,8 @@ SAVED_AS = {
     **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
     "a legacy code page": ("Größe in µm\n" + CLEAN).encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
@@ -128,7 +132,7 @@ def test_options_settle_what_the_file_leaves_open(content, options, read, square
         (CLEAN.replace("4.0 5.0", "4 -5"), "lengths above 0"),
         (CLEAN.replace("4.0 5.0", "4 nan"), "line 1: the lengths of the box must be finite"),
         (each_row("x,y,z,diameter", "{},{},{n},{}"), "must be 3 lengths.*system.dimension=2"),
-        (b"\x93NUMPY\x01\x00", "line 1 is binary"),
+        (b"\x93\x94\x95\x96\x01\x00", "line 1 is binary"),
     ],
     ids=lambda value: value[:32] if isinstance(value, str) and "\n" not in value else "",
 )
@@ -167,11 +171,11 @@ def test_thousands_marks_beside_a_decimal_mark_are_not_ambiguous(read):
 
 
 def test_a_frame_column_holds_several_frames(read, square, assert_same, caplog):
-    content = each_row("frame,x,y,diameter", "5,{},{},{}") + "20,1,1,2\n20,3,3,2\n"
+    content = each_row("frame,x,y,diameter", "5,{},{},{}") + "20,1,1,2\n20,3,3,2\n7,bad,nan\n"
     assert_same(read(content, frame=0), square)
     assert not caplog.text
     assert read(content).diameters.tolist() == [2, 2]
-    assert "last of 2 frames; system.frame" in caplog.text
+    assert "last of 3 frames; system.frame" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -203,6 +207,6 @@ def test_reading_text_imports_nothing_heavy(tmp_path):
     (tmp_path / "packing.csv").write_text(CLEAN)
     script = (
         "import sys; from jamtrain.packing.formats import read_packing; read_packing('packing.csv'); "
-        "print(sorted({'pandas', 'ase', 'gsd', 'jax', 'matplotlib'} & set(sys.modules)))"
+        "print(sorted({'pandas', 'ase', 'gsd', 'h5py', 'netCDF4', 'jax', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "[]\n"

@@ -87,3 +87,15 @@ def test_bad_files_are_refused(square, tmp_path, refusal):
     frame = hoomd_frame(square)
     frame.particles.position[2, 2] = 0.5
     assert "particle 2: z is 0.5, off the plane" in refusal(save(tmp_path / "a.gsd", frame).read_bytes())
+
+
+def test_a_frame_of_another_size_takes_the_defaults_and_not_the_first_frames(square, tmp_path, assert_same):
+    first = hoomd_frame(square, types=["A", "B"], typeid=[0, 1, 1], charge=[1, 1, 1], diameter=[2, 2, 2])
+    first.particles.N, first.particles.position = 3, first.particles.position[:3]
+    frames = [hoomd_frame(square, diameter=square.diameters), hoomd_frame(square, typeid=[0, 1, 1, 0])]
+    path = save(tmp_path / "a.gsd", first, *frames)
+    assert_same(read_packing(path, frame=1), square, SINGLE)
+    assert read_packing(path, frame=1).provenance.warnings == ()
+    with gsd.hoomd.open(path) as file:
+        assert np.array_equal(read_packing(path).diameters, file[2].particles.diameter)
+    assert_same(read_packing(save(path, gsd.hoomd.Frame(), frames[0])), square, SINGLE)

@@ -143,3 +143,48 @@ def test_frames(content, read, refusal):
     cut = trajectory[: trajectory.rindex("\n", 0, -1) + 1]
     assert "after 3 of 4 particles; system.frame=1 reads the last whole frame" in refusal(cut)
     assert read(cut, frame=1).diameters.max() == 1.4
+
+
+@pytest.mark.parametrize("content", [DUMP, XYZ], ids=["dump", "xyz"])
+def test_a_frame_that_is_not_chosen_blocks_nothing(content, read, refusal, square, assert_same):
+    lines = content.splitlines(keepends=True)
+    empty = re.sub(r"(?m)^4$", "0", "".join(lines[:-4]))
+    for other in (
+        empty,
+        "".join(lines[:-2]),
+        content.replace(" 0.7\n", " nan oops\n"),
+        re.sub(r"(?m)^4$", "4000000000", content),
+        content + lines[-1],
+    ):
+        assert_same(read(other + content), square)
+        assert_same(read(other + content + other, frame=1), square)
+        assert_same(read(content + other, frame=-2), square)
+    assert "holds no particles; system.frame=0 reads the last whole frame" in refusal(content + empty)
+
+
+def test_a_dump_that_was_cut_inside_a_line_and_started_again(read, square, assert_same):
+    assert_same(read(DUMP[:-9] + DUMP), square)
+
+
+@pytest.mark.parametrize(
+    ("comment", "row"),
+    [
+        (
+            'Lattice="4 0 0 0 5 0 0 0 1" Properties=species:S:1:pos:R:3:Z:I:1:radius:R:1',
+            "{t} {x} {y} 0 {n} {r}",
+        ),
+        ('Lattice="4 0 0 0 5 0 0 0 1" Properties=Z:I:1:pos:R:3:radius:R:1', "{n} {x} {y} 0 {r}"),
+        ('Lattice="4 0 0 5" Properties=pos:R:2:Y:R:1:Radius:R:1:radius:R:1', "{x} {y} 9 9 {r}"),
+        ("step:0 columns:species,position,radius dt:1 cell:4.0,5.0", "{t} {x} {y} {r}"),
+        ("columns:id,pos,vel,radius cell:4,5", "{t} {x} {y} 0.1 0.2 {r}"),
+        ("columns = name, x, y, z, radius, cell = 4, 5, 1 step = 3", "{t} {x} {y} 0 {r}"),
+        ("cell: 4.0 5.0 columns:particle.position[0],particle.position[1],particle.radius", "{x} {y} {r}"),
+        ("columns:radius,position_unfolded,species cell:[4.0, 5.0]", "{r} {x} {y} {n}"),
+    ],
+)
+def test_declared_columns(comment, row, read, square, assert_same):
+    rows = [
+        row.format(x=x, y=y, r=size / 2, t="AB"[kind], n=kind + 1)
+        for (x, y), size, kind in zip(square.positions, square.diameters, square.species, strict=True)
+    ]
+    assert_same(read("\n".join(["4", comment, *rows, ""]), "no_ending"), square)

@@ -6,12 +6,16 @@ from collections.abc import Mapping, Sequence
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError, unknown_choice
 from jamtrain.packing.formats.options import Columns, Options
+from jamtrain.packing.formats.physics import concern_of
 from jamtrain.packing.particles import Packing
 
 AXES = ("x", "y", "z")
 SCALED_AXES = ("xs", "ys", "zs")
 LENGTHS = (*AXES, "diameter", "radius")
-LABELS = ("species", "type", "id")
+LABELS = ("species", "type", "type_name", "id")
+
+# Before a column's own name, this marks a role that is only looked over for physics that is left out.
+UNUSED = "unused "
 
 _AXIS_SPELLINGS = ("{}", "{}u", "pos{}", "{}pos", "position{}", "{}position", "r{}", "center{}", "centre{}")
 
@@ -22,9 +26,10 @@ SPELLINGS = {
     "diameter": ("diameter", "diameters", "diam", "dia"),
     "radius": ("radius", "radii", "rad"),
     "species": ("species", "ispecies"),
-    "type": ("type", "types", "typeid", "particletype", "element"),
+    "type": ("type", "types", "typeid", "particletype", "atomtypes", "atomtype"),
+    "type_name": ("typename", "typelabel", "element", "elements", "symbol", "symbols"),
     "stiffness": ("stiffness", "dstiffness"),
-    "id": ("id", "ids", "particleid", "particleidentifier"),
+    "id": ("jamtrainid", "id", "ids", "particleid", "particleidentifier", "identifier", "atomid"),
     "frame": ("frame", "timestep"),
 }
 _ROLES = {name: (role, rank) for role, names in SPELLINGS.items() for rank, name in enumerate(names)}
@@ -65,12 +70,23 @@ def _same_name(given: object, name: str) -> bool:
     return plain(given) == plain(name)
 
 
+def has_name(names: Sequence[str], given: object) -> bool:
+    return any(_same_name(given, name) for name in names)
+
+
 def find_roles(names: Sequence[str], options: Options, where: str) -> dict[str, int]:
-    """The index of the column that plays each role. Columns with other names are left out."""
+    """The index of the column that plays each role, and of each other one that may change the physics."""
     names = _apply_columns(names, options.columns, where)
+    unused = {}
     found: dict[str, tuple[int, int]] = {}
     for index, name in enumerate(names):
         role, rank = _ranked_role(name, options.columns)
+        # Beside x and y, a capital Z is as often an atomic number or a number of contacts.
+        is_odd_capital = name == "Z" and "x" in names and rank >= 0
+        if is_odd_capital and "z" in names:
+            continue
+        if (role is None or is_odd_capital) and rank >= 0 and concern_of(name):
+            unused[UNUSED + name] = index
         if role in found and found[role][0] == rank:
             raise InputError(
                 f"{where} has two columns for {role}; list every column in system.columns, with {SKIP} "
@@ -87,7 +103,7 @@ def find_roles(names: Sequence[str], options: Options, where: str) -> dict[str, 
     if not ({"diameter", "radius"} & roles.keys()) and options.diameters is None:
         refuse_ambiguous_size(names, where)
     _require_one_unit([names[roles[role]] for role in LENGTHS if role in roles], where)
-    return roles
+    return roles | unused
 
 
 def refuse_ambiguous_size(names: Sequence[str], where: str) -> None:
@@ -105,7 +121,7 @@ def require_usable(columns: Columns, names: Sequence[str], where: str) -> None:
         if role_of(new) is None and new != SKIP:
             raise unknown_choice("system.columns", new, [*SPELLINGS, SKIP])
     for old in columns if isinstance(columns, Mapping) else ():
-        if not any(_same_name(old, name) for name in names):
+        if not has_name(names, old):
             raise InputError(f"system.columns renames {old}, but {where} has only {listed(names)}")
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
@@ -11,8 +12,9 @@ import numpy as np
 
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError
-from jamtrain.packing.formats import geometry, limits, text
-from jamtrain.packing.formats.columns import AXES, find_roles, role_of, stiffness_column
+from jamtrain.packing.formats import geometry, headings, labels, limits, text
+from jamtrain.packing.formats.columns import AXES, UNUSED, find_roles, role_of, stiffness_column
+from jamtrain.packing.formats.headings import Row, Table
 from jamtrain.packing.formats.options import Options
 from jamtrain.packing.formats.snapshot import Snapshot
 from jamtrain.packing.formats.text import Line
@@ -26,7 +28,10 @@ MAX_PREAMBLE = 1000
 
 _EMPTY = re.compile(r"""[\s,;|"]*|```\w*\s*""")
 _COMMENT = re.compile(r"""[\s"]*(?:#|%|//|!)+""")
-_STATEMENT = re.compile(r"""[\s"#%/!,;]*(box|tilt|boundary|periodic|pbc)\s*[:=](.*)""", re.IGNORECASE)
+_STATEMENT = re.compile(
+    r"""[\s"#%/!,;]*(box|tilt|boundary|periodic|pbc|type table)\s*[:=](.*)""", re.IGNORECASE
+)
+_REMARKED = re.compile(r"""([A-Za-z][\w-]{0,30})\s*[:=]\s*([^\s,;"]+)""")
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
 _UNIT = re.compile(r"-?|[num\u00b5\u03bcc]?m|px|pixels?|microns?|a\.?u\.?|[A\u00c5]|s|N/m", re.IGNORECASE)
 _NOT_PERIODIC = re.compile(r"[fsm]{1,2}|false|no|0|walls?|fixed", re.IGNORECASE)
@@ -39,6 +44,15 @@ class Layout(NamedTuple):
     separator: str
     width: int
     roles: dict[str, int]
+    has_header: bool = True
+
+
+class Survey(NamedTuple):
+    """What a first pass finds. It keeps few rows, so that too many are refused before they are stored."""
+
+    statements: dict[str, tuple[Line, str]]
+    rows_by_frame: Counter[float]
+    last_rows: Sequence[Line]
 
 
 def read(path: Path, options: Options) -> Snapshot:
@@ -46,35 +60,62 @@ def read(path: Path, options: Options) -> Snapshot:
     if not top:
         raise InputError("the file is empty")
     layout = _find_header(top, options) or _without_header(top, options)
-    statements = _count_rows_and_find_statements(path, layout)
-    columns, lines = text.read_columns(_rows(text.read_lines(path), layout, options), layout.roles)
-    if isinstance(options.columns, Sequence):
-        _refuse_count_as_particle(columns, layout, lines)
-    frames = columns.pop("frame", np.zeros(len(lines)))
-    if not np.isfinite(frames).all():
-        raise InputError(f"line {lines[np.isfinite(frames).argmin()]}: frame must be a finite number")
-    known = np.unique(frames)
-    chosen = frames == known[options.frame_among(len(known))]
+    survey = _survey(path, layout)
+    box = _box(survey.statements, replaced=options.box is not None)
+    frames = sorted(survey.rows_by_frame)
+    frame = frames[options.frame_among(len(frames))]
+    limits.require_particle_count(survey.rows_by_frame[frame], "the frame" if len(frames) > 1 else "the file")
+    rows = _below(text.read_lines(path), layout)
+    if len(frames) > 1:
+        rows = (line for line in rows if _frame_of(line, layout) == frame)
+    else:
+        lengths = geometry.numbers_of(box if options.box is None else options.box)
+        rows = islice(
+            rows, headings.count_heading_rows(_table(top, layout, survey), layout.roles, lengths), None
+        )
+    roles = {role: index for role, index in layout.roles.items() if role != "frame"}
+    columns, lines = text.read_columns(_fields(rows, layout, options), roles)
+    remarks = [
+        pair
+        for line in top
+        if _is_remark(line) or line.number < layout.start
+        for pair in _REMARKED.findall(line.text)
+    ]
     return Snapshot(
-        {role: values[chosen] for role, values in columns.items()},
-        box=_box(statements, replaced=options.box is not None),
-        walls=_walls(statements),
-        lines=np.array(lines)[chosen].tolist(),
+        columns,
+        box,
+        walls=_walls(survey.statements),
+        lines=lines,
+        type_names=text.declared_types(survey.statements.get("type table", (None, ""))[1]),
+        unused={name: text.numbers_or_words([value]) for name, value in remarks},
     )
 
 
 def write(packing: Packing, path: Path) -> None:
-    box = packing.box
+    listing, box = labels.listing_of(packing), packing.box
     if geometry.is_upright(box):
         header = [f"# box: {text.spaced(np.diag(box))}"]
         if (tilts := geometry.tilts_of(box)).any():
             header.append(f"# tilt: {text.spaced(tilts)}")
     else:
         header = [f"# box: {' '.join(f'[{text.spaced(edge)}]' for edge in box)}"]
+    packing, types = listing.packing, listing.types
     columns: dict[str, np.ndarray] = dict(zip(AXES, packing.positions.T, strict=False))
-    columns |= {"diameter": packing.diameters, "species": packing.species}
+    columns |= {"diameter": packing.diameters, "species": listing.species}
     columns |= stiffness_column(packing)
-    text.write_table(path, [*header, ",".join(columns)], columns.values(), ",")
+    columns |= {} if listing.ids is None else {"id": listing.ids}
+    if types:
+        columns |= {"type": types.each} | ({"type_name": types.name_of_each()} if types.are_named else {})
+        header += [f"# type table: {table}"] if (table := labels.type_table(types)) else []
+    text.write_table(path, [*header, ",".join(columns)], map(_as_cells, columns.values()), ",")
+
+
+def _as_cells(values: np.ndarray) -> np.ndarray:
+    """A name keeps its spaces. An apostrophe before a sign keeps a spreadsheet from running it."""
+    if values.dtype.kind != "U":
+        return values
+    words = [re.sub(r"(?<=.)%20(?=[^%])", " ", word) for word in labels.as_words(values).tolist()]
+    return np.array(["'" * (word[0] in "+-@") + word for word in words])
 
 
 def _filled(lines: Iterable[Line]) -> Iterator[Line]:
@@ -94,6 +135,16 @@ def _split(row: str, separator: str) -> list[str]:
     quoted = '"' in row
     fields = next(csv.reader([row], delimiter=separator, skipinitialspace=True)) if quoted else None
     return [field.strip() for field in fields or row.split(separator)]
+
+
+def _cuts_cleanly(row: str, separator: str) -> bool:
+    """Blanks and tabs may only pad the true separator, as in `1.5 , 2.5`."""
+    fields = _split(row, separator)
+    return separator not in (BLANKS, "\t") or not (
+        any(field[:1] in (",", ";", "|") and not field[1:2].isdigit() for field in fields[1:])
+        or all(field.endswith((",", ";", "|")) for field in fields[:-1])
+        or all(field.startswith(",") for field in fields[1:])
+    )
 
 
 def _count_numbers(line: Line, separator: str) -> int:
@@ -135,7 +186,12 @@ def _find_header(top: Sequence[Line], options: Options) -> Layout | None:
         fits = any(len(_split(row.text, each)) == len(names) for row in next_rows for each in SEPARATORS)
         return fits, not _is_remark(line), n_roles, -len(names)
 
-    candidates = [(line, each) for line in top for each in SEPARATORS if _header_roles(line, each, options)]
+    candidates = [
+        (line, each)
+        for line in top
+        for each in SEPARATORS
+        if _header_roles(line, each, options) and _cuts_cleanly(line.text, each)
+    ]
     if not candidates:
         return None
     header, separator = max(candidates, key=likeness)
@@ -177,7 +233,8 @@ def _without_header(top: Sequence[Line], options: Options) -> Layout:
     # Decimal commas split a row into more numbers than its true separator does, so commas come last.
     middle = rows[len(rows) // 2]
     preferred = ("\t", ";", "|", BLANKS, ",")
-    separator = next(each for each in preferred if _count_numbers(middle, each) >= 2)
+    fitting = [each for each in preferred if _count_numbers(middle, each) >= 2]
+    separator = next((each for each in fitting if _cuts_cleanly(middle.text, each)), fitting[0])
     if separator == "\t" and all(len(row.text.split()) == len(middle.text.split()) for row in rows):
         separator = BLANKS
     first = next(row for row in rows if _is_row(row, [separator]))
@@ -195,51 +252,71 @@ def _without_header(top: Sequence[Line], options: Options) -> Layout:
         if len(_split(line.text, separator)) != len(fields) or not _count_numbers(line, separator):
             break
         first = line
-    return Layout(first.number - 1, separator, width, roles)
+    return Layout(first.number - 1, separator, width, roles, has_header=False)
 
 
-def _refuse_count_as_particle(
-    columns: Mapping[str, np.ndarray], layout: Layout, lines: Sequence[int]
-) -> None:
-    """Many programs start a file with `N Lx Ly`, which has as many numbers as `x y diameter`."""
-    for role in ("x", "y", "diameter", "radius"):
-        if layout.roles.get(role) == 0 and columns[role][0] == len(lines) - 1:
-            raise InputError(
-                f"line {lines[0]} starts with the number of rows below it, so it may not be a particle; "
-                "start it with #, or if it is a particle move it down"
-            )
+def _table(top: Sequence[Line], layout: Layout, survey: Survey) -> Table:
+    def as_row(line: Line, fields: Sequence[str]) -> Row:
+        values = [text.to_number(field) for field in fields]
+        return Row(f"line {line.number}", [np.nan if value is None else value for value in values])
+
+    def table_row(line: Line) -> Row:
+        fields = _split(line.text, layout.separator)
+        if len(fields) == 1:
+            return as_row(line, line.text.split())
+        return as_row(line, fields if any(fields[layout.width :]) else fields[: layout.width])
+
+    above = [line for line in top if line.number <= layout.start and not _is_remark(line)]
+    return Table(
+        first=[table_row(line) for line in islice(_below(top, layout), headings.COMPARED_ROWS)],
+        last=table_row(survey.last_rows[-1]),
+        n_rows=survey.rows_by_frame.total(),
+        width=layout.width,
+        above=[as_row(line, re.findall(r"[^\s,;:=]+", line.text)) for line in above],
+        is_named=layout.has_header,
+    )
 
 
-def _count_rows_and_find_statements(path: Path, layout: Layout) -> dict[str, tuple[Line, str]]:
-    """A first pass that keeps no row, so that too many are refused before any is stored."""
-    statements: dict[str, tuple[Line, str]] = {}
-    n_rows = 0
+def _survey(path: Path, layout: Layout) -> Survey:
+    survey = Survey({}, Counter(), last_rows := deque[Line](maxlen=1))
     for line in text.read_lines(path):
         is_plain_row = line.text[:1].isdigit()  # spares most lines the patterns
         if not is_plain_row and (statement := _STATEMENT.match(line.text)):
             key, value = statement[1].casefold(), statement[2].replace('"', " ").strip(" \t,;|")
-            if statements.setdefault(key, (line, value))[1] != value:
+            if survey.statements.setdefault(key, (line, value))[1] != value:
                 raise InputError(f"line {line.number} gives a second {key}; keep one packing in a file")
         elif line.number > layout.start and (
             is_plain_row or not (_EMPTY.fullmatch(line.text) or _is_remark(line))
         ):
-            n_rows += 1
-            if n_rows > limits.MAX_PARTICLES:
-                raise InputError(
-                    f"the file has more rows than the limit of {limits.MAX_PARTICLES:,} particles"
-                )
-    if not n_rows:
+            survey.rows_by_frame[_frame_of(line, layout)] += 1
+            last_rows.append(line)
+            if len(survey.rows_by_frame) > limits.MAX_PARTICLES:
+                raise InputError(f"the file has more frames than the limit of {limits.MAX_PARTICLES:,}")
+    if not last_rows:
         raise InputError(f"no particles follow the header on line {layout.start}; the file is truncated")
-    return statements
+    return survey
 
 
-def _rows(lines: Iterable[Line], layout: Layout, options: Options) -> Iterator[tuple[Line, list[str]]]:
+def _frame_of(line: Line, layout: Layout) -> float:
+    if "frame" not in layout.roles:
+        return 0
+    fields, index = _split(line.text, layout.separator), layout.roles["frame"]
+    frame = text.to_number(fields[index]) if index < len(fields) else None
+    if frame is None or not np.isfinite(frame):
+        raise InputError(f"line {line.number}: frame must be a finite number")
+    return frame
+
+
+def _below(lines: Iterable[Line], layout: Layout) -> Iterator[Line]:
+    return (line for line in _filled(lines) if line.number > layout.start and not _is_remark(line))
+
+
+def _fields(rows: Iterable[Line], layout: Layout, options: Options) -> Iterator[tuple[Line, list[str]]]:
+    used = [index for role, index in layout.roles.items() if not role.startswith(UNUSED)]
     # Some programs leave off the empty cells at the end of a row. Between blanks, any could be missing.
-    needed = layout.width if layout.separator == BLANKS else max(layout.roles.values()) + 1
+    needed = layout.width if layout.separator == BLANKS else max(used) + 1
     coordinate = layout.roles.get("x", layout.roles.get("xs", 0))
-    for line in _filled(lines):
-        if line.number <= layout.start or _is_remark(line):
-            continue
+    for line in rows:
         fields = _split(line.text, layout.separator)
         if len(fields) < (needed if line.ended else layout.width) or any(fields[layout.width :]):
             raise text.wrong_width(line, len(fields), layout.width)

@@ -1,4 +1,4 @@
-"""Finding one frame in a text trajectory whose frames each state their number of particles."""
+"""Finding one frame in a text trajectory. The others are only passed over, so no fault in them matters."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -21,25 +21,55 @@ class Head(NamedTuple):
 # Given a frame's first line and the lines after it, takes the rest of the head from those.
 ReadHead = Callable[[Line, Iterator[Line]], Head]
 
+# Given all the lines, yields the number of the first line of each frame.
+FindStarts = Callable[[Iterator[Line]], Iterator[int]]
 
-def find_frame(path: Path, read_head: ReadHead, options: Options) -> tuple[Head, Iterator[Line]]:
-    """The frame that the options choose. A frame counted from the start can be read from a cut file."""
+
+def find_frame(
+    path: Path, read_head: ReadHead, options: Options, find_starts: FindStarts | None = None
+) -> tuple[Head, Iterator[Line]]:
+    """The head and the rows of the frame that the options choose.
+
+    Without `find_starts`, each frame is found by counting off the particles of those before it.
+    """
+    lines = read_lines(path)
+    found = find_starts(lines) if find_starts else _counted_starts(lines, read_head)
     from_start = options.frame is not None and options.frame >= 0
     starts: list[int] = []
-    lines = read_lines(path)
     try:
-        for first in filled(lines):
-            deque(take_rows(lines, read_head(first, lines).n_particles), maxlen=0)
-            starts.append(first.number)
-            if from_start and len(starts) - 1 == options.frame:
-                break
+        starts.extend(islice(found, (options.frame or 0) + 2 if from_start else None))
     except InputError as error:
-        hint = f"; system.frame={len(starts) - 1} reads the last whole frame" if starts else ""
-        raise InputError(f"{error}{hint}") from None
-    start = starts[options.frame_among(len(starts))]
-    lines = islice(read_lines(path), start - 1, None)
-    head = read_head(next(lines), lines)
-    return head, take_rows(lines, head.n_particles)
+        if not (from_start and len(starts) > (options.frame or 0)):
+            raise InputError(f"{error}{_way_round(len(starts) - 1)}") from None
+    index = options.frame_among(len(starts))
+    is_last = index == len(starts) - 1
+
+    def frame_lines() -> Iterator[Line]:
+        return islice(read_lines(path), starts[index] - 1, None if is_last else starts[index + 1] - 1)
+
+    try:
+        lines = frame_lines()
+        head = read_head(next(lines), lines)
+        deque(take_rows(lines, head.n_particles), maxlen=0)
+        if surplus := next(filled(lines), None):
+            raise InputError(
+                f"line {surplus.number} should start a frame; there are more particles than were announced"
+            )
+    except InputError as error:
+        other = "; system.frame chooses another frame"
+        raise InputError(f"{error}{_way_round(index) if is_last else other}") from None
+    lines = frame_lines()
+    return read_head(next(lines), lines), take_rows(lines, head.n_particles)
+
+
+def _way_round(last: int) -> str:
+    return f"; system.frame={last - 1} reads the last whole frame" if last > 0 else ""
+
+
+def _counted_starts(lines: Iterator[Line], read_head: ReadHead) -> Iterator[int]:
+    for first in filled(lines):
+        yield first.number
+        deque(take_rows(lines, read_head(first, lines).n_particles), maxlen=0)
 
 
 def filled(lines: Iterator[Line]) -> Iterator[Line]:

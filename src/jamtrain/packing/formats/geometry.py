@@ -1,6 +1,5 @@
 """Boxes as files state them, and the faults that show in the positions alone."""
 
-import logging
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,12 +7,11 @@ import numpy as np
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.errors import InputError
+from jamtrain.packing.formats.cautions import warn
 from jamtrain.packing.formats.columns import AXES
 from jamtrain.packing.formats.limits import MAX_LENGTH
 from jamtrain.packing.formats.options import Box
 from jamtrain.packing.particles import Packing
-
-log = logging.getLogger(__name__)
 
 # Centres closer than this many diameters are one particle, listed twice in single precision.
 COINCIDENT = 1e-6
@@ -68,6 +66,14 @@ def box_matrix(given: Box, dimension: int, n_coordinates: int, name: str) -> Flo
     return box
 
 
+def numbers_of(given: Box | None) -> Floats:
+    """The numbers in a box that has not been checked, or none if it holds anything else."""
+    try:
+        return np.array([] if given is None else given, dtype=np.float64).ravel()
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
 def tilted_box(lengths: Floats, tilts: Floats) -> Floats:
     """The edges (Lx, 0, 0), (xy, Ly, 0), (xz, yz, Lz), from the lengths and xy, or xy, xz and yz."""
     box = np.diag(lengths)
@@ -80,6 +86,16 @@ def box_between(low: Floats, high: Floats, tilts: Floats, where: str) -> Floats:
     if np.any(high[:2] <= low[:2]) or high[2] < low[2]:
         raise InputError(f"{where}: each upper bound of the box must be above its lower bound")
     return tilted_box(high - low, tilts)
+
+
+def box_from_angles(lengths: Floats, degrees: Floats) -> Floats:
+    """The upright box with edges a, b and c, and the angles between b and c, a and c, and a and b."""
+    alpha, beta, gamma = np.where(degrees == 90, 0.0, np.cos(np.radians(degrees)))
+    with np.errstate(all="ignore"):  # angles that no box has leave one that is refused as not finite
+        sine = np.sqrt(1 - gamma**2)
+        lean = (alpha - beta * gamma) / sine
+        directions = np.array([[1, 0, 0], [gamma, sine, 0], [beta, lean, np.sqrt(1 - beta**2 - lean**2)]])
+        return lengths[:, None] * directions
 
 
 def tilts_of(box: Floats) -> Floats:
@@ -100,7 +116,7 @@ def upright(packing: Packing) -> Packing:
     rotation, triangle = np.linalg.qr(box.T)
     rotation = rotation * np.sign(np.diag(triangle))
     if not np.allclose(rotation, np.eye(len(box))):
-        log.warning("This format needs the first edge of the box along x, so the packing is written rotated.")
+        warn("This format needs the first edge of the box along x, so the packing is written rotated.")
     return replace(packing, positions=packing.positions @ rotation, box=np.tril(box @ rotation))
 
 
@@ -179,7 +195,7 @@ def refuse_empty_slab(positions: Floats, diameters: Floats, box: Floats) -> None
     finding = f"no centre lies in a slab {' or '.join(slabs)}"
     if chance >= WALL_CHANCE:
         if chance < WALL_SUSPICION:
-            log.warning("The packing is read as periodic, but may have had walls: %s.", finding)
+            warn(f"The packing is read as periodic, but may have had walls: {finding}.")
     elif np.ptp(positions, axis=0).max() <= 1 < np.abs(box).max() / 2:
         raise InputError(
             "every coordinate lies within 1 of the others, in a larger box; if they are fractions of the "

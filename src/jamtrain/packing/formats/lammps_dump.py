@@ -8,7 +8,7 @@ import numpy as np
 
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError
-from jamtrain.packing.formats import geometry, text
+from jamtrain.packing.formats import geometry, labels, text
 from jamtrain.packing.formats.columns import AXES, find_roles, stiffness_column
 from jamtrain.packing.formats.frames import Head, filled, find_frame
 from jamtrain.packing.formats.options import Options
@@ -18,12 +18,15 @@ from jamtrain.packing.particles import Packing
 
 SIGNATURE = re.compile(r"^ *ITEM:\s+(TIMESTEP|NUMBER\s+OF\s+ATOMS)", re.IGNORECASE | re.MULTILINE)
 
+# A run that is killed and started again appends its first item to the line that was cut.
+_ITEM = re.compile(r"ITEM:\s+(\w+)", re.IGNORECASE)
+
 # With units and time, a frame's head has 13 lines.
 MAX_HEAD_LINES = 32
 
 
 def read(path: Path, options: Options) -> Snapshot:
-    head, rows = find_frame(path, _read_head, options)
+    head, rows = find_frame(path, _read_head, options, _frame_starts)
     header = head.lines[-1]
     names = header.text.split()[2:]
     roles = find_roles(names, options, f"line {header.number}")
@@ -38,18 +41,30 @@ def read(path: Path, options: Options) -> Snapshot:
 
 
 def write(packing: Packing, path: Path) -> None:
-    positions, images, box = geometry.in_three_dimensions(geometry.upright(packing))
+    listing = labels.listing_of(geometry.upright(packing))
+    packing, corner = listing.packing, labels.corner_of(listing.packing)
+    positions, images, box = geometry.in_three_dimensions(packing)
     tilts = geometry.tilts_of(box)
-    low = np.array([0, 0, -box[2, 2] / 2 if packing.dimension == 2 else 0])
+    low = corner - [0, 0, box[2, 2] / 2 if packing.dimension == 2 else 0]
     bounds = np.column_stack([low, low + np.diag(box)]) + _overhang(tilts)
+    types, (ids, own_ids) = listing.lammps_types(), listing.lammps_ids()
     columns = {
-        "id": np.arange(packing.n_particles) + 1,
-        "type": packing.species + 1,
-        **dict(zip(AXES, positions.T, strict=True)),
+        "id": ids,
+        "type": types.each,
+        **dict(zip(AXES, (positions + corner).T, strict=True)),
         "radius": packing.diameters / 2,
         **dict(zip(("ix", "iy", "iz"), images.T, strict=True)),
         **stiffness_column(packing),
+        **({"element": types.name_of_each()} if types.are_named else {}),
+        **{f"i_{name}": values for name, values in listing.species_beside(types).items()},
+        **own_ids,
     }
+    if (
+        listing.format == "lammps_dump"
+    ):  # other programs write dumps too, with labels that LAMMPS would refuse
+        columns["id"] = columns.pop("jamtrain_id", ids)
+        if listing.types:
+            columns["type"] = listing.types.each
     header = [
         "ITEM: TIMESTEP",
         "0",
@@ -59,7 +74,7 @@ def write(packing: Packing, path: Path) -> None:
         *map(text.spaced, np.column_stack([bounds, tilts]) if tilts.any() else bounds),
         f"ITEM: ATOMS {' '.join(columns)}",
     ]
-    text.write_table(path, header, columns.values(), " ")
+    text.write_table(path, header, map(labels.as_words, columns.values()), " ")
 
 
 def _is_item(line: Line, name: str = "") -> bool:
@@ -77,12 +92,18 @@ def _item(head: Sequence[Line], name: str, n_lines: int) -> Sequence[Line] | Non
     return None
 
 
+def _frame_starts(lines: Iterator[Line]) -> Iterator[int]:
+    """A frame starts at the first item below some particles, or at an item that its head already has."""
+    items = {"ATOMS"}
+    for line in lines:
+        if ":" in line.text and (found := _ITEM.search(line.text)):
+            if "ATOMS" in items or found[1].upper() in items:
+                items = set()
+                yield line.number
+            items.add(found[1].upper())
+
+
 def _read_head(first: Line, lines: Iterator[Line]) -> Head:
-    if not _is_item(first) and text.to_number(first.text.split()[0]) is not None:
-        raise InputError(
-            f"line {first.number} should start a frame with ITEM:; there are more particles than were "
-            "announced, or this is not a LAMMPS dump"
-        )
     head = [first]
     while not _is_item(head[-1], "ATOMS"):
         if len(head) > MAX_HEAD_LINES:

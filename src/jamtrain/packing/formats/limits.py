@@ -12,8 +12,14 @@ MAX_ARRAY_BYTES = 2**30
 # Room for thousands of columns, but a file without line ends is never held whole.
 MAX_LINE_LENGTH = 100_000
 
+# Every particle's label takes as much room as the longest.
+MAX_NAME_LENGTH = 200
+
 # Squares and volumes of larger or smaller lengths leave the range of a float64.
 MAX_LENGTH = 1e60
+
+# Six digits, the fewest that programs write by default, agree this well.
+PRINTED_PRECISION = 1e-5
 
 
 def require_particle_count(count: int, where: str) -> None:

@@ -1,6 +1,5 @@
 """What a user can say about a file, where the file itself does not."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +8,7 @@ import numpy as np
 
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError, unknown_choice
-
-log = logging.getLogger(__name__)
+from jamtrain.packing.formats.cautions import warn
 
 Box = float | Sequence[float] | Sequence[Sequence[float]] | Floats
 Columns = Sequence[str] | Mapping[str, str]
@@ -47,7 +45,7 @@ class Options:
             raise InputError("the file is empty: it holds no frames")
         if self.frame is None:
             if n_frames > 1:
-                log.warning("Reading the last of %d frames; system.frame chooses another.", n_frames)
+                warn(f"Reading the last of {n_frames} frames; system.frame chooses another.")
             return n_frames - 1
         if not -n_frames <= self.frame < n_frames:
             raise InputError(

@@ -4,13 +4,28 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
 
 from jamtrain.errors import InputError, unknown_choice
-from jamtrain.packing.formats import delimited, hoomd_gsd, lammps_data, lammps_dump, limits, npz, text, xyz
+from jamtrain.packing.formats import (
+    delimited,
+    foreign,
+    hdf5,
+    hoomd_gsd,
+    lammps_data,
+    lammps_dump,
+    limits,
+    netcdf,
+    npy,
+    npz,
+    text,
+    xyz,
+)
+from jamtrain.packing.formats.cautions import keeping_warnings
 from jamtrain.packing.formats.options import Box, Columns, Diameters, Options
 from jamtrain.packing.formats.snapshot import Snapshot, to_packing
 from jamtrain.packing.particles import Packing
@@ -33,6 +48,13 @@ class Format(NamedTuple):
     signature: bytes | re.Pattern[str] | None = None
 
 
+class Reader(NamedTuple):
+    """A binary format that is read but not written."""
+
+    read: Callable[[Path, Options], Snapshot]
+    signature: bytes | tuple[bytes, ...]
+
+
 FORMATS = {
     "csv": Format(delimited.read, delimited.write, (".csv",)),
     "npz": Format(npz.read, npz.write, (".npz",), npz.SIGNATURE),
@@ -42,6 +64,11 @@ FORMATS = {
     ),
     "gsd": Format(hoomd_gsd.read, hoomd_gsd.write, (".gsd",), hoomd_gsd.SIGNATURE),
     "xyz": Format(xyz.read, xyz.write, (".xyz", ".extxyz"), xyz.SIGNATURE),
+}
+READ_ONLY = {
+    "npy": Reader(npy.read, npy.SIGNATURE),
+    "netcdf": Reader(netcdf.read, netcdf.SIGNATURE),
+    "hdf5": Reader(hdf5.read, hdf5.SIGNATURE),
 }
 
 
@@ -58,27 +85,43 @@ def read_packing(
 ) -> Packing:
     """Read a packing as it is stored, without relaxing it. Each option is also a `system.` setting.
 
+    Lengths keep the file's unit, and those given here must be in that unit too.
+
     Args:
-        format: a name in `FORMATS`. By default the file's content says which, or else its name.
-        box: one length, a length for each axis, or one edge vector a row. It replaces the file's.
+        path: the file.
+        format: `csv`, `npz`, `npy`, `lammps_data`, `lammps_dump`, `gsd`, `xyz`, `netcdf` or `hdf5`. By
+            default the file's content says which, or else its name.
+        box: one length, (d,) lengths, or (d, d) with one edge vector a row. It replaces the file's.
         frame: counted from 0, or from the end if negative. By default the last.
         columns: the role of every column in order, `["x", "y", "radius", "skip"]`, or of some by
             name, `{"r": "radius"}`.
-        diameters: one for all, one for each type in ascending order, or a mapping from the type.
+        diameters: one length for all, one for each type in ascending order, or a mapping from the number or
+            the name of each type. They replace the file's sizes.
         dimension: 2 ignores z. By default a packing is 2D if it has no z, or the same z throughout.
         periodic: read the packing as periodic even if the file declares or shows walls.
+
+    Returns:
+        The packing, with its particles in the order of their ids if those are numbers, and its positions
+        measured from the corner of the box. Its `provenance` holds the file's labels and any warnings, which
+        are also logged.
 
     Raises:
         InputError: naming the line or the cause, and the option that settles it if one does.
     """
     options, path = Options(box, frame, columns, diameters, dimension, periodic), _expanded(path)
-    chosen = None if format is None else _format_named(format, "system.format")
+    readers: dict[str, Format | Reader] = {**FORMATS, **READ_ONLY}
+    if format is not None and format not in readers:
+        raise unknown_choice("system.format", format, readers)
     try:
         if not path.is_file():
             problem = "is not a file" if path.exists() else "does not exist"
             raise InputError(f"system.path {problem} (looked for {path.absolute()})")
         limits.require_size(path.stat().st_size, "the file")
-        return to_packing((chosen or _format_of_file(path)).read(path, options), options)
+        name = format or _format_of_file(path)
+        with keeping_warnings() as warnings:
+            packing = to_packing(readers[name].read(path, options), options)
+        provenance = packing.provenance and replace(packing.provenance, format=name, warnings=tuple(warnings))
+        return replace(packing, provenance=provenance)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
@@ -86,18 +129,40 @@ def read_packing(
 
 
 def write_packing(packing: Packing, path: str | os.PathLike[str], format: str | None = None) -> None:
-    """Write a packing in the format named, or else the one that the path's ending stands for."""
+    """Write a packing to a file, in the packing's own units.
+
+    A packing that was read from a file is written in that file's order, with its ids and types.
+
+    Args:
+        packing: the packing to write.
+        path: the file. Its folder is made if need be, and an old file is replaced only once the new is whole.
+        format: `csv`, `npz`, `lammps_data`, `lammps_dump`, `gsd` or `xyz`. By default the one that the path's
+            ending stands for.
+
+    Raises:
+        InputError: if the format is unknown, or the file cannot be written.
+    """
     path = _expanded(path)
-    chosen = _format_of_name(path.name) if format is None else _format_named(format, "format")
+    if format is not None and format not in FORMATS:
+        raise unknown_choice("format", format, FORMATS)
+    chosen = format or _format_of_name(path.name)
     if chosen is None:
         endings = ", ".join(each.suffixes[0] for each in FORMATS.values())
         raise InputError(f"{path} has no known ending; use one of {endings}, or name the format")
     with _replacing(path) as draft:
-        chosen.write(packing, draft)
+        FORMATS[chosen].write(packing, draft)
 
 
 def write_trajectory(packings: Iterable[Packing], path: str | os.PathLike[str]) -> None:
-    """Write packings as the frames of one GSD file, one at a time."""
+    """Write packings as the frames of one GSD file, which OVITO can play.
+
+    Args:
+        packings: at least one. They are taken one at a time, so a generator needs little memory.
+        path: the file, usually ending in `.gsd`. An old one is replaced only once the new is whole.
+
+    Raises:
+        InputError: if there is no packing, or the file cannot be written.
+    """
     with _replacing(_expanded(path)) as draft:
         hoomd_gsd.write_frames(packings, draft)
 
@@ -106,28 +171,24 @@ def _expanded(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 - pathlib's raises on a name such as ~draft.csv
 
 
-def _format_named(name: str, setting: str) -> Format:
-    if name not in FORMATS:
-        raise unknown_choice(setting, name, FORMATS)
-    return FORMATS[name]
+def _format_of_name(name: str) -> str | None:
+    return next((key for key, each in FORMATS.items() if name.casefold().endswith(each.suffixes)), None)
 
 
-def _format_of_name(name: str) -> Format | None:
-    return next((each for each in FORMATS.values() if name.casefold().endswith(each.suffixes)), None)
-
-
-def _format_of_file(path: Path) -> Format:
+def _format_of_file(path: Path) -> str:
     """Content counts before the name, since LAMMPS's files go by any name."""
     with path.open("rb") as file:
-        start = file.read(64)
-    for each in FORMATS.values():
-        if isinstance(each.signature, bytes) and start.startswith(each.signature):
-            return each
+        start = file.read(256)
+    readers: dict[str, Format | Reader] = {**FORMATS, **READ_ONLY}
+    for name, reader in readers.items():
+        if isinstance(reader.signature, bytes | tuple) and start.startswith(reader.signature):
+            return name
+    foreign.refuse_by_name(start)
     top = "\n".join(line.text[:1000] for line in islice(text.read_lines(path), SIGNATURE_LINES))
-    for each in FORMATS.values():
+    for name, each in FORMATS.items():
         if isinstance(each.signature, re.Pattern) and each.signature.search(top):
-            return each
-    return _format_of_name(path.name.removesuffix(".gz")) or FORMATS["csv"]
+            return name
+    return _format_of_name(re.sub(r"\.(gz|bz2|xz)$", "", path.name)) or "csv"
 
 
 @contextmanager

@@ -1,22 +1,21 @@
 """What a reader hands over, and how that becomes a checked Packing."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from jamtrain.arrays import Bools, Floats, Ints
 from jamtrain.errors import InputError
-from jamtrain.packing.formats import geometry, limits
-from jamtrain.packing.formats.columns import AXES, LABELS, SCALED_AXES, listed
+from jamtrain.packing.formats import geometry, labels, limits, physics
+from jamtrain.packing.formats.cautions import warn
+from jamtrain.packing.formats.columns import AXES, LABELS, SCALED_AXES, UNUSED, listed
+from jamtrain.packing.formats.labels import Types
+from jamtrain.packing.formats.limits import PRINTED_PRECISION
 from jamtrain.packing.formats.options import Options
+from jamtrain.packing.lattice import compact_box
 from jamtrain.packing.particles import Packing
-
-log = logging.getLogger(__name__)
-
-# Six digits, the fewest that programs write by default, agree this well.
-PRINTED_PRECISION = 1e-5
+from jamtrain.packing.provenance import Provenance
 
 # Few packings are this dense, but every jammed one is once its sizes are doubled.
 OVERFULL = 3.0
@@ -27,12 +26,15 @@ class Snapshot:
     """One frame as a file states it, not yet checked.
 
     Attributes:
-        columns: an (N,) array for each role in `columns.SPELLINGS` that the file has.
+        columns: an (N,) array for each role in `columns.SPELLINGS` that the file has, and for each unused
+            column that `columns.find_roles` picks out.
         box: one length, a length for each axis, or one edge vector a row.
         origin: the corner of the box, where it is not zero.
         walls: for each axis that the file says is not periodic, where it says so.
         dimension: 2 or 3, where the file says which.
         lines: the line of each particle, in a text file.
+        type_names: the numbered types that the file declares, each with its name or `""`.
+        unused: by name, any other arrays and remarks that may change the physics.
     """
 
     columns: Mapping[str, np.ndarray]
@@ -41,6 +43,8 @@ class Snapshot:
     walls: Mapping[int, str] | None = None
     dimension: int | None = None
     lines: Sequence[int] | None = None
+    type_names: Mapping[int, str] = field(default_factory=dict)
+    unused: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def n_particles(self) -> int:
@@ -59,9 +63,14 @@ def to_packing(snapshot: Snapshot, options: Options) -> Packing:
     """Check a snapshot, fill its gaps from the options, and put its particles in the order of their ids."""
     columns = snapshot.columns
     limits.require_particle_count(snapshot.n_particles, "the file")
+    unused = {role.removeprefix(UNUSED): each for role, each in columns.items() if role.startswith(UNUSED)}
     for role in columns:
-        _require_sound_values(snapshot, role)
-    order, diameters = _order(snapshot), _diameters(snapshot, options)
+        if not role.startswith(UNUSED):
+            _require_sound_values(snapshot, role)
+    heights = columns.get("z", columns.get("zs", np.zeros(1)))
+    physics.review({**snapshot.unused, **unused}, options.dimension or (3 if np.ptp(heights) else 2))
+    types = labels.types_in(columns, snapshot.type_names)
+    order, diameters = _order(snapshot), _diameters(snapshot, types, options)
     positions, box = _place(snapshot, options, diameters)
     if not options.periodic:
         for axis, source in (snapshot.walls or {}).items():
@@ -70,20 +79,32 @@ def to_packing(snapshot: Snapshot, options: Options) -> Packing:
                     f"{source} says that {AXES[axis]} is not periodic, and walls are not supported; "
                     "system.periodic=true joins the opposite faces regardless"
                 )
-    if pair := geometry.coincident_pair(positions, diameters, box):
+    compact = compact_box(box)
+    if pair := geometry.coincident_pair(positions, diameters, compact):
         raise InputError(
             f"the particles at {snapshot.where(pair[0])} and {snapshot.where(pair[1])} coincide; remove one, "
             "which may be a periodic copy of the other"
         )
     if not options.periodic:
-        geometry.refuse_empty_slab(positions, diameters, box)
+        geometry.refuse_empty_slab(positions, diameters, compact)
     stiffness = columns.get("stiffness", np.ones(len(order)))
-    species = _species(columns, diameters)
-    packing = Packing(positions[order], diameters[order], box, species[order], stiffness[order])
+    species = (
+        labels.tidy(columns["species"]) if "species" in columns else labels.implied_species(types, diameters)
+    )
+    origin = None if snapshot.origin is None else snapshot.origin[: len(box)]
+    provenance = Provenance(
+        rows=order,
+        species=species[order],
+        ids=labels.tidy(columns["id"])[order] if "id" in columns else None,
+        types=types.each[order] if types else None,
+        type_names=types.names if types else {},
+        corner=None if origin is None or not origin.any() else origin @ np.linalg.inv(box),
+    )
+    packing = Packing(positions[order], diameters[order], box, species[order], stiffness[order], provenance)
     if packing.packing_fraction > OVERFULL:
-        log.warning(
-            "The packing fraction is %.3g; check the box, and whether diameters were read as radii.",
-            packing.packing_fraction,
+        warn(
+            f"The packing fraction is {packing.packing_fraction:.3g}; check the box, and whether diameters "
+            "were read as radii."
         )
     return packing
 
@@ -105,12 +126,12 @@ def _require_sound_values(snapshot: Snapshot, role: str) -> None:
         )
 
 
-def _diameters(snapshot: Snapshot, options: Options) -> Floats:
+def _diameters(snapshot: Snapshot, types: Types | None, options: Options) -> Floats:
     columns = snapshot.columns
     if options.diameters is not None:
         if "diameter" in columns or "radius" in columns:
-            log.warning("system.diameters replaces the sizes in the file.")
-        return _diameters_by_type(snapshot, options)
+            warn("system.diameters replaces the sizes in the file.")
+        return _diameters_by_type(snapshot, types, options)
     if "diameter" in columns and "radius" in columns:
         snapshot.refuse(
             np.abs(2 * columns["radius"] / columns["diameter"] - 1) > 2 * PRINTED_PRECISION,
@@ -126,13 +147,15 @@ def _diameters(snapshot: Snapshot, options: Options) -> Floats:
     )
 
 
-def _diameters_by_type(snapshot: Snapshot, options: Options) -> Floats:
+def _diameters_by_type(snapshot: Snapshot, declared: Types | None, options: Options) -> Floats:
     columns, given = snapshot.columns, options.diameters
-    labels = columns.get("type", columns.get("species", np.zeros(snapshot.n_particles)))
-    types, index = np.unique(labels, return_inverse=True)
+    each = declared.each if declared else columns.get("species", np.zeros(snapshot.n_particles))
+    types, index = np.unique(labels.tidy(each), return_inverse=True)
     names = [f"{label:.15g}" if isinstance(label, float) else str(label) for label in types.tolist()]
     if isinstance(given, Mapping):
         by_name = {str(name): value for name, value in given.items()}
+        if declared and declared.are_named and not by_name.keys() >= set(names):
+            names = [declared.names[number] or str(number) for number in types.tolist()]
         if missing := [name for name in names if name not in by_name]:
             raise InputError(f"system.diameters gives no diameter for the types {listed(missing)}")
         given = [by_name[name] for name in names]
@@ -148,7 +171,7 @@ def _diameters_by_type(snapshot: Snapshot, options: Options) -> Floats:
     if not np.all((values >= 1 / limits.MAX_LENGTH) & (values <= limits.MAX_LENGTH)):
         raise InputError(f"system.diameters={options.diameters} must be finite numbers above 0")
     if values.shape not in ((), types.shape):
-        found = f"the types {listed(names)}" if {"type", "species"} & columns.keys() else "no type column"
+        found = f"the types {listed(names)}" if declared or "species" in columns else "no type column"
         raise InputError(f"system.diameters={given} must have one entry for each type; the file has {found}")
     return np.broadcast_to(values, types.shape)[index]
 
@@ -165,7 +188,7 @@ def _place(snapshot: Snapshot, options: Options, diameters: Floats) -> tuple[Flo
     dimension = _dimension(snapshot, options, positions, 1.0 if scaled else float(diameters.min()))
     if options.box is not None:
         if snapshot.box is not None:
-            log.warning("system.box replaces the box in the file.")
+            warn("system.box replaces the box in the file.")
         box = geometry.box_matrix(options.box, dimension, positions.shape[1], "system.box")
     elif snapshot.box is not None:
         box = geometry.box_matrix(snapshot.box, dimension, positions.shape[1], "the file's box")
@@ -174,11 +197,11 @@ def _place(snapshot: Snapshot, options: Options, diameters: Floats) -> tuple[Flo
             f"the file gives no box; add system.box=[{','.join(['Lx', 'Ly', 'Lz'][:dimension])}]"
         )
     positions = positions[:, :dimension]
+    if snapshot.origin is not None and not np.all(np.abs(snapshot.origin) <= limits.MAX_LENGTH):
+        raise InputError(f"the corner of the file's box, {snapshot.origin.tolist()}, must be finite")
     if scaled:
         positions = positions @ box
     elif snapshot.origin is not None:
-        if not np.all(np.abs(snapshot.origin) <= limits.MAX_LENGTH):
-            raise InputError(f"the corner of the file's box, {snapshot.origin.tolist()}, must be finite")
         positions = positions - snapshot.origin[:dimension]
     return geometry.brought_near(positions, box), box
 
@@ -197,7 +220,7 @@ def _dimension(snapshot: Snapshot, options: Options, positions: Floats, scale: f
             lambda row: f"z is {heights[row]}, off the plane of a 2D packing; system.dimension=2 ignores z",
         )
     if stated == 2 and options.dimension and off_plane.any():
-        log.warning("system.dimension=2 ignores z, which spans %.3g in the file.", np.ptp(heights))
+        warn(f"system.dimension=2 ignores z, which spans {np.ptp(heights):.3g} in the file.")
     return options.dimension or (3 if off_plane.any() else 2)
 
 
@@ -213,12 +236,3 @@ def _order(snapshot: Snapshot) -> Ints:
             "if that column does not number the particles, use system.columns='{id:skip}'"
         )
     return order
-
-
-def _species(columns: Mapping[str, np.ndarray], diameters: Floats) -> Ints:
-    """Programs demand a type even of those who have no use for one, so a lone type says nothing."""
-    labels = columns.get("species")
-    if labels is None:
-        types = columns.get("type")
-        labels = types if types is not None and (types != types[0]).any() else diameters
-    return np.unique(labels, return_inverse=True)[1]

@@ -1,23 +1,30 @@
 """Lines and numbers from text, however it was saved. Every text format reads through here."""
 
+import bz2
 import codecs
 import gzip
 import io
-import logging
+import lzma
 import re
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 
 from jamtrain.arrays import Floats
 from jamtrain.errors import InputError
 from jamtrain.packing.formats import limits
-from jamtrain.packing.formats.columns import LABELS
+from jamtrain.packing.formats.cautions import warn
+from jamtrain.packing.formats.columns import LABELS, UNUSED
 
-log = logging.getLogger(__name__)
+_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it starts with
@@ -52,10 +59,10 @@ class Line(NamedTuple):
 
 
 def read_lines(path: Path) -> Iterator[Line]:
-    """Each line of a text file, which may be gzipped, without holding the file in memory."""
+    """Each line of a text file, which may be compressed, without holding the file in memory."""
     with path.open("rb") as stored:
-        zipped = stored.peek(2)[:2] == b"\x1f\x8b"
-        raw = gzip.GzipFile(fileobj=stored) if zipped else stored
+        start = stored.peek(8)
+        raw = next((unpack(stored) for mark, unpack in _UNPACKERS.items() if start.startswith(mark)), stored)
         number = size = 0
         try:
             encoding = _encoding(raw.peek(256)[:256])
@@ -72,7 +79,7 @@ def read_lines(path: Path) -> Iterator[Line]:
                 if not text.isascii():
                     text = text.translate(_TYPOGRAPHY)
                 yield Line(number, text.rstrip("\n\x1a"), text.endswith("\n"))
-        except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+        except (EOFError, OSError, zlib.error, lzma.LZMAError, UnicodeError) as error:
             raise InputError(f"the file is truncated or damaged after line {number} ({error})") from None
 
 
@@ -145,12 +152,13 @@ def read_columns(
         lines.append(line.number)
         for role, index in roles.items():
             cells[role].append(fields[index] if index < len(fields) else "")
-            if not line.ended and index == len(fields) - 1 and not line.text[-1].isspace():
+            is_cut = not line.ended and index == len(fields) - 1 and not line.text[-1].isspace()
+            if is_cut and not role.startswith(UNUSED):
                 _refuse_cut_value(cells[role], line)
-    _require_one_decimal_mark([cells[role] for role in roles if role not in LABELS], lines)
-    columns = {
-        role: (_labels if role in LABELS else _numbers)(cells.pop(role), role, lines) for role in roles
-    }
+    columns = {role: numbers_or_words(cells.pop(role)) for role in roles if role.startswith(UNUSED)}
+    _require_one_decimal_mark([column for role, column in cells.items() if role not in LABELS], lines)
+    for role in list(cells):
+        columns[role] = (_labels if role in LABELS else _numbers)(cells.pop(role), role, lines)
     return columns, lines
 
 
@@ -164,7 +172,7 @@ def _refuse_cut_value(cells: Sequence[str], line: Line) -> None:
             f"line {line.number} stops at {last!r} with no line end, so the file looks truncated; "
             "if it is whole, end that line"
         )
-    log.warning("Line %d has no line end; its last value, %r, is taken to be whole.", line.number, last[:40])
+    warn(f"Line {line.number} has no line end; its last value, {last[:40]!r}, is taken to be whole.")
 
 
 def _require_one_decimal_mark(columns: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
@@ -198,15 +206,35 @@ def _labels(cells: Sequence[str], role: str, lines: Sequence[int]) -> np.ndarray
     """Numbers where all are, so that 10 comes after 9 and 1.0 is 1."""
     if "" in cells:
         raise InputError(f"line {lines[cells.index('')]}: {role} is empty")
-    values = {cell: to_number(cell) for cell in set(cells)}
+    if all(len(cell) < 20 and cell.isascii() and cell.isdigit() and int(cell) < 2**63 for cell in cells):
+        return np.array(cells).astype(np.int64)  # a float holds only 15 digits of an id
+    labels = numbers_or_words(cells)
+    return np.array([from_word(cell) for cell in cells], dtype=object) if labels.dtype.hasobject else labels
+
+
+def numbers_or_words(cells: Sequence[str]) -> np.ndarray:
+    values = {cell: to_number(cell or "nan") for cell in set(cells)}
     if None in values.values():
         return np.array(cells, dtype=object)
     return np.array([values[cell] for cell in cells], dtype=np.float64)
 
 
+def from_word(word: str) -> str:
+    """A name without the escapes that made it one word, or that kept a spreadsheet from running it."""
+    if len(word) > limits.MAX_NAME_LENGTH:
+        raise InputError(f"the name {word[:30]!r}... is longer than {limits.MAX_NAME_LENGTH} characters")
+    return unquote(word[1:] if word[:2] in ("'=", "'+", "'-", "'@") else word)
+
+
+def declared_types(table: str) -> dict[int, str]:
+    """The types in `1=small 2=large 3`."""
+    entries = re.findall(r"(?<!\S)(-?[0-9]{1,18})(?:=(\S*))?(?!\S)", table)
+    return {int(number): from_word(name) for number, name in entries}
+
+
 def write_table(path: Path, header: Sequence[str], columns: Iterable[np.ndarray], separator: str) -> None:
     """Write each number in the shortest form that reads back to the same bits."""
-    with path.open("w", encoding="ascii", newline="\n") as file:
+    with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
         file.writelines(f"{line}\n" for line in header)
         for row in zip(*(column.tolist() for column in columns), strict=True):
             file.write(separator.join(map(str, row)) + "\n")
