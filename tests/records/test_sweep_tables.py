@@ -127,3 +127,12 @@ def test_text_cannot_become_a_formula_and_numbers_stay_numbers(tmp_path):
     assert [row[0] for row in rows] == [f"'{text}" for text in texts[:6]] + texts[6:]
     assert {row[1] for row in rows} == {"-0.25"}
     assert [row[2] for row in rows[:2]] == ["-1", "'+1"]
+
+
+def test_a_sweep_prints_in_a_few_lines(tmp_path):
+    assert str(load_sweep(mixed_sweep(tmp_path))).splitlines() == [
+        f"SweepTables of {tmp_path}",
+        "  varied: potential, seed",
+        "  status: 3 absorbed, 1 not_absorbed, 1 failed, 1 unjammed, 1 interrupted, 1 pending",
+        "  rows:   8 runs, 5 memories, 37 cycles, 516 readouts",
+    ]

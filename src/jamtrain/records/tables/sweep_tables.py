@@ -36,20 +36,26 @@ _REMARKS = ("group", "reason", "warnings")
 _NUMBERS = ("lower", "upper", "lower_rise", "upper_rise", "range_min", "range_max", "range_step", "hold")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SweepTables:
-    """Every table has `run`, the job's folder within `folder`; its `group`; and the `varied` settings.
+    """A sweep as four pandas DataFrames. `load_sweep` makes one, and docs/report.md lists the columns.
 
-    A setting with the name of one of a table's own columns, such as `target` in `readouts`, is
-    `target_setting` there.
+    Every table has the columns `run`, which is the job's folder within `folder`; `group`, which names the
+    jobs that differ only in their seed; and one for each varied setting. A setting with the name of one of a
+    table's own columns, such as `target` in `readouts`, is `target_setting` there.
+
+    Targets and edges are in the units of the trained quantity, and times in seconds.
 
     Attributes:
-        varied: the names of the settings that set the jobs apart. A group shares all of them but the seed.
-        runs: a row a job, with its outcome, its cost and the columns of `memories`. Those of a second range
-            end in `_1`, and `two_sided` means every range.
-        memories: a row for each range (`feature`) of each job that has a verdict, with the edges found and
-            the median of each measure `inside_` and `outside_` the range, in the last cycle read.
-        cycles, readouts: every job's cycles.csv, and the readout.csv of those that have a verdict.
+        folder: the sweep's folder.
+        varied: the names of the settings that set the jobs apart, such as `("range", "seed")`.
+        runs: a row a job, ended or not, with its `status`, its cost and the columns of `memories`. Those of
+            a second range end in `_1`, and `two_sided` means every range.
+        memories: a row for each trained range of each finished job; `feature` numbers the ranges from 0. It
+            has the edges found, `lower` and `upper`, and the median of each measure `inside_` and `outside_`
+            the range, in the last cycle read.
+        cycles: a row for each cycle of each job, as in its cycles.csv.
+        readouts: a row for each reading of each finished job, as in its readout.csv.
     """
 
     folder: Path
@@ -61,11 +67,39 @@ class SweepTables:
 
     @property
     def group_settings(self) -> list[str]:
+        """The varied settings that tell the groups apart: all that take several values, but for the seed."""
         return _group_settings(self.runs, self.varied)
+
+    def __repr__(self) -> str:
+        statuses = ", ".join(f"{count} {name}" for name, count in self.runs["status"].value_counts().items())
+        tables = ("runs", "memories", "cycles", "readouts")
+        rows = ", ".join(f"{len(getattr(self, name))} {name}" for name in tables)
+        return (
+            f"SweepTables of {self.folder}\n"
+            f"  varied: {', '.join(self.varied) or 'nothing'}\n"
+            f"  status: {statuses}\n"
+            f"  rows:   {rows}"
+        )
 
 
 def load_sweep(folder: str | Path) -> SweepTables:
-    """Load a sweep, finished or not, or a lone run. A job whose files cannot be read counts as failed."""
+    """Read a sweep into tables. It may still be running, and nothing is written.
+
+    Args:
+        folder: the folder that a sweep wrote. A lone run's folder is read as a sweep of one job.
+
+    Returns:
+        The tables, in which every job has its row of `runs`. A job whose files cannot be read has the
+        `status` "failed", and the cause as its `reason`.
+
+    Raises:
+        InputError: if the folder holds neither a sweep nor a run.
+
+    Example:
+        The share of the runs of each group that remember both ends of their range::
+
+            load_sweep("multirun/ensemble").runs.groupby("group")["two_sided"].mean()
+    """
     import pandas as pd
 
     folder = Path(folder)
