@@ -202,3 +202,70 @@ def test_walls_are_refused_whether_or_not_the_file_declares_them(dimension, n, p
         read_packing("a.dump")
     with pytest.raises(InputError, match="across y, so the packing has walls"):
         read_packing("a.data")
+
+
+def test_labels_and_stiffnesses_go_from_lammps_through_us_and_back(program):
+    setup = """
+        labelmap atom 1 small 2 large
+        fix own all property/atom d_stiffness
+        set type 1 d_stiffness 3.0
+        set type 2 d_stiffness 0.5
+        group gone id 1:5
+        delete_atoms group gone compress no
+        """
+    make_in_lammps(program, 2, setup=setup)
+
+    def state():
+        n, atoms = program.get_natoms(), program.numpy.extract_atom
+        order = np.argsort(atoms("id")[:n])
+        return [atoms(name)[:n][order] for name in ("id", "type", "x")]
+
+    before, energy = state(), program.get_thermo("pe")
+    program.commands_list(
+        ["write_data a.data types labels", "write_dump all custom a.dump id type typelabel x y radius"]
+    )
+    assert read_packing("a.dump").provenance.type_names == {1: "small", 2: "large"}
+    packing = read_packing("a.data")
+    assert packing.stiffness.tolist() == np.where(before[1] == 1, 3.0, 0.5).tolist()
+    assert "pair coefficients for 'harmonic/cut'" in packing.provenance.warnings[0]
+    program.command("clear")
+    load(program, packing)
+    for found, expected in zip(state(), before, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+    program.command("pair_coeff small large 0 1.2")  # which fails unless LAMMPS has the labels
+    assert energy_by_all_pairs(packing) == pytest.approx(energy, rel=1e-11)
+
+
+def test_lammps_takes_any_labels_and_any_tilt(program, tmp_path):
+    ours = sheared_equilibrium(2)
+    sheared = replace(ours.packing, box=np.array([[1, 0], [3, 1]]) @ ours.packing.box)
+    write_packing(sheared, "a.csv")
+    lines = (tmp_path / "a.csv").read_text().splitlines()
+    names = ["1st", "big disc", "gro\u00df", "*#"]
+    rows = [
+        f"{row},{k},{names[kind]}"
+        for k, (row, kind) in enumerate(zip(lines[3:], sheared.species, strict=True))
+    ]
+    (tmp_path / "a.csv").write_text("\n".join([*lines[:2], f"{lines[2]},id,type", *rows, ""]), "utf-8")
+    load(program, read_packing("a.csv"))
+    assert program.get_thermo("pe") == pytest.approx(ours.values["energy"], rel=1e-11)
+
+
+def test_lammps_ellipsoids_are_refused(program):
+    program.commands_string(
+        """
+        atom_style ellipsoid
+        region cell block 0 9 0 9 0 9
+        create_box 1 cell
+        create_atoms 1 random 20 1 NULL
+        set type 1 shape 2 1 1
+        set type 1 mass 1
+        compute shape all property/atom shapex shapey shapez
+        dump shapes all custom 1 a.dump id type x y z c_shape[*]
+        run 0 post no
+        write_data a.data
+        """
+    )
+    for path in ("a.data", "a.dump"):
+        with pytest.raises(InputError, match="ellipsoids"):
+            read_packing(path, diameters=1)

@@ -1,11 +1,13 @@
 """Our files against OVITO and ASE, in both directions."""
 
 from dataclasses import replace
+from string import ascii_lowercase, ascii_uppercase
 
 import numpy as np
 import pytest
 
 from jamtrain.packing.formats import read_packing, write_packing, write_trajectory
+from jamtrain.packing.formats.xyz import CHEMICAL_SYMBOLS
 from jamtrain.packing.mixture import Mixture
 
 ase_io = pytest.importorskip("ase.io", reason="ASE is in the interop extra")
@@ -108,3 +110,66 @@ def test_we_read_ases_xyz(packing, tmp_path):
     found = read_packing(tmp_path / "a.xyz")
     two_species = replace(packing, species=packing.diameters)
     assert_holds(two_species, found.positions, found.diameters, found.species, found.box)
+
+
+@pytest.fixture(params=[("Ar", "Kr"), ("small", "large")], ids="-".join)
+def labelled(request, tmp_path):
+    """A packing with ids in no order and named types, and the name of each particle in the file's order."""
+    rng, packing = np.random.default_rng(0), Mixture(48, 2).scatter(0)
+    ids, names = rng.permutation(48) * 3 + 5, [request.param[kind] for kind in packing.species]
+    cells = zip(*packing.positions.T, packing.diameters, ids, packing.species + 1, names, strict=True)
+    header = [f"# box: {packing.box[0, 0]}", "x,y,diameter,id,type,type_name"]
+    (tmp_path / "own.csv").write_text("\n".join([*header, *(",".join(map(str, row)) for row in cells), ""]))
+    return read_packing(tmp_path / "own.csv"), ids.tolist(), names
+
+
+@pytest.mark.parametrize("ending", ["data", "dump", "gsd", "xyz"])
+def test_ovito_finds_the_ids_and_the_names_of_the_types(ending, labelled, ovito_io, tmp_path):
+    packing, ids, names = labelled
+    write_packing(packing, tmp_path / f"a.{ending}")
+    particles = ovito_io.import_file(tmp_path / f"a.{ending}").compute().particles
+    types = particles.particle_types
+    assert [types.type_by_id(number).name for number in types[...]] == names
+    if ending != "gsd":  # whose schema has no ids
+        assert particles.identifiers[...].tolist() == ids
+
+
+def test_ase_finds_the_ids_and_the_types(labelled, tmp_path):
+    packing, ids, names = labelled
+    write_packing(packing, tmp_path / "a.xyz")
+    atoms = ase_io.read(tmp_path / "a.xyz")
+    assert (atoms.arrays["id"].tolist(), atoms.arrays["type"].tolist()) == (ids, [1] * 24 + [2] * 24)
+    assert atoms.get_chemical_symbols() == (names if "Ar" in names else ["X"] * 48)
+
+
+def test_the_chemical_symbols_are_ases():
+    from ase.data import chemical_symbols
+
+    words = [first + second for first in ascii_uppercase for second in ("", *ascii_lowercase)]
+    assert set(filter(CHEMICAL_SYMBOLS.fullmatch, words)) == set(chemical_symbols)
+
+
+def test_we_read_ovitos_netcdf_and_warn_of_its_tilted_boxes(packing, ovito_io, tmp_path):
+    """OVITO 3.17 does not get its own tilted box back from the angles that it writes."""
+
+    def exported(packing):
+        write_packing(packing, tmp_path / "a.dump")
+        pipeline = ovito_io.import_file(tmp_path / "a.dump")
+        ovito_io.export_file(pipeline, tmp_path / "b.nc", "netcdf/amber", columns=OVITO_COLUMNS)
+        return read_packing(tmp_path / "b.nc")
+
+    assert "check the box" in exported(packing).provenance.warnings[0]
+    found = exported(square := Mixture(48, 12, packing.dimension).scatter(0))
+    assert_holds(square, found.positions, found.diameters, found.species, found.box)
+    assert found.provenance.warnings == ()
+
+
+def test_we_read_ases_netcdf(tmp_path):
+    from ase import Atoms
+
+    packing = Mixture(48, 2, 3).scatter(0)
+    packing = replace(packing, box=packing.box + np.array([[0, 0, 0], [-0.3, 0, 0], [0.2, 0.4, 0]]))
+    atoms = Atoms(["Ar"] * 24 + ["Kr"] * 24, packing.positions, cell=packing.box, pbc=True)
+    ase_io.write(tmp_path / "a.nc", [atoms, atoms], "netcdftrajectory")
+    found = read_packing(tmp_path / "a.nc", diameters={18: 1, 36: 1.4})
+    assert_holds(packing, found.positions, found.diameters, found.species, found.box)

@@ -50,6 +50,8 @@ def test_a_heading_that_counts_the_rows_is_passed_over(heading, discs, options, 
         ("{L} {L}\n{rows}", 1),
         ("0 {L} 1.0\n0 {L} 2.0\n{rows}", 1),
         ("1000 0.95 1\n{rows}", 1),
+        ("0.95 0.001 1.0\n{rows}", 1),
+        ("36\n0.9512345 0.0012345 1.0\n{rows}", 1),
         ("40 {L} {L}\n{rows}", 1),
         ("0.123456 0.654321 1.1\n36 {L} {L}\n{rows}", 2),
         ("{rows}{L} {L} 1\n", 37),
@@ -65,11 +67,11 @@ def test_any_other_is_refused_by_its_line(content, line, discs, options, refusal
 
 
 def test_a_doubt_is_reported(discs, options, read):
+    rounded = rows_of(replace(discs, positions=discs.positions.round(5)))
     assert (
-        "Line 1 has far fewer digits"
-        in read("0.95 0.001 1.1\n" + rows_of(discs), **options).provenance.warnings[0]
+        "Line 1 has far fewer digits" in read("0.95 0.001 1.1\n" + rounded, **options).provenance.warnings[0]
     )
-    assert "may count 40 particles, but 36" in read("40\n" + rows_of(discs), **options).provenance.warnings[0]
+    assert "may count 40 particles, but 36" in read("40\n" + rounded, **options).provenance.warnings[0]
 
 
 def test_sound_tables_are_read_whole(read):

@@ -51,6 +51,7 @@ SAVED_AS = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "a title": "Run 7: x y diameter of 4 discs\nN 4 phi 0.95\n\n" + CLEAN,
     "a title over a commented header": "The x and y of each disc\n" + BOX + "# " + TABLE,
+    "a count over named columns": "4\ncolumns: x y diameter\n" + BOX + ROWS.replace(",", " "),
     "savetxt": BOX + "# x,y,diameter\n" + ROWS.replace(",", " "),
     "comments between rows": CLEAN.replace("2.5,", "# the large ones\n2.5,"),
     "the box last": TABLE + BOX,

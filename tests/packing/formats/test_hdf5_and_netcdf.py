@@ -93,8 +93,19 @@ def test_ambers_convention(kind, tilted, tmp_path, assert_same):
 @KINDS
 def test_a_cut_file_is_refused(kind, tilted, tmp_path, refusal):
     whole = save_netcdf(tmp_path / "a.nc", kind, **amber(tilted)).read_bytes()
-    for size in (30, 300, len(whole) // 2, len(whole) - 4):
+    for size in (30, 300, len(whole) // 2, len(whole) - 1):
         assert "truncated" in refusal(whole[:size])
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
+def test_a_damaged_header_is_read_or_refused(kind, tilted, tmp_path, read):
+    whole, n_refused = save_netcdf(tmp_path / "a.nc", kind, **amber(tilted)).read_bytes(), 0
+    for place in range(4, 600, 4):
+        try:
+            assert read(whole[:place] + b"\x7f" + whole[place + 1 :]).n_particles == 36
+        except InputError:
+            n_refused += 1
+    assert n_refused > 75
 
 
 def test_a_value_that_was_never_written_is_refused(tilted, tmp_path):
@@ -154,6 +165,20 @@ def test_plain_hdf5(discs, tmp_path, assert_same):
         file["temperature"] = [1.0]
     with pytest.raises(InputError, match="the HDF5 file has no positions among 'temperature'"):
         read_packing(path)
+
+
+def test_atooms_hdf5(discs, tmp_path, assert_same):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        first = {
+            "position": discs.positions + 1,
+            "radius": discs.diameters / 2,
+            "identity": discs.species + 1,
+        }
+        file.update({f"initialstate/particle/{name}": values for name, values in first.items()})
+        file["initialstate/cell/sidebox"] = discs.box.diagonal()
+        for sample in (1, 2):
+            file[f"trajectory/particle/position/sample_{sample:07}"] = discs.positions + (2 - sample)
+    assert_same(read_packing(tmp_path / "a.h5"), discs)
 
 
 def test_other_formats_are_refused_by_name(refusal, tmp_path):

@@ -55,6 +55,11 @@ def test_a_refusal_names_the_array(change, expected, arrays, refusal):
     assert expected in refusal(archive(**kept))
 
 
+def test_a_list_of_the_types_names(arrays, read):
+    content = archive(**arrays, typeid=[0, 1, 1, 0], type_names=["small", "large"], identifier=7)
+    assert read(content).provenance.type_names == {0: "small", 1: "large"}
+
+
 def test_a_cut_archive_is_refused(arrays, refusal):
     assert "truncated" in refusal(archive(**arrays)[:-30])
 

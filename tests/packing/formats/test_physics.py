@@ -102,6 +102,13 @@ def test_remarks_are_reported(remark, expected, square, read):
     assert expected in read(f"# {remark}\n{file_with('csv', square)}").provenance.warnings[0]
 
 
+def test_a_remark_on_shape_is_refused_only_if_it_names_that_of_a_particle(square, read, refusal):
+    content = file_with("csv", square)
+    assert "'shape: ellipse' gives ellipsoids" in refusal(f"# shape: ellipse\n{content}")
+    assert read(f"# box shape: square\n# shape = (4, 4)\n{content}").provenance.warnings == ()
+    assert "elongated" in read(f"# aspect_ratio: 1.25\n{content}").provenance.warnings[0]
+
+
 def test_a_number_of_contacts_is_not_silently_a_coordinate(read):
     packing = read("# box: 9\nx y diameter Z\n0.5 1.25 1 4\n2.5 1 1.4 5\n1.5 3.75 1.4 0\n")
     assert "if it counts contacts" in packing.provenance.warnings[0]

@@ -27,7 +27,7 @@ SPELLINGS = {
     "radius": ("radius", "radii", "rad"),
     "species": ("species", "ispecies"),
     "type": ("type", "types", "typeid", "particletype", "atomtypes", "atomtype"),
-    "type_name": ("typename", "typelabel", "element", "elements", "symbol", "symbols"),
+    "type_name": ("typename", "typenames", "typelabel", "element", "elements", "symbol", "symbols"),
     "stiffness": ("stiffness", "dstiffness"),
     "id": ("jamtrainid", "id", "ids", "particleid", "particleidentifier", "identifier", "atomid"),
     "frame": ("frame", "timestep"),

@@ -1,4 +1,4 @@
-"""HDF5 files: H5MD, NetCDF-4, or any whose datasets are named as columns are."""
+"""HDF5 files: H5MD, atooms', NetCDF-4, or any whose datasets are named as columns are."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -19,6 +19,14 @@ from jamtrain.packing.formats.snapshot import Snapshot
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
+_ATOOMS_NAMES = {
+    "particle/position": "position",
+    "particle/radius": "radius",
+    "particle/identity": "type",
+    "particle/element": "element",
+    "cell/sidebox": "box",
+}
+
 
 def read(path: Path, options: Options) -> Snapshot:
     import h5py
@@ -32,7 +40,8 @@ def read(path: Path, options: Options) -> Snapshot:
                 "_Netcdf4Dimid" in each.attrs for each in _members(file, "Dataset").values()
             ):
                 return netcdf.read(path, options)
-            arrays, options = _arrays_of_frame(file, options)
+            is_atooms = "initialstate/particle" in file
+            arrays, options = (_atooms_arrays if is_atooms else _arrays_of_frame)(file, options)
             return state_files.penn_state(arrays, options) or named_arrays.snapshot_of(
                 arrays, options, "the HDF5 file"
             )
@@ -121,6 +130,18 @@ def _arrays_of_frame(file: Any, options: Options) -> tuple[list[Array], Options]
     return list(
         {array.name: array for name in shared for array in _arrays_in(groups[name])}.values()
     ), options
+
+
+def _atooms_arrays(file: Any, options: Options) -> tuple[list[Array], Options]:
+    """atooms keeps a whole first state, and under `trajectory` a sample of whatever changes in each frame."""
+    samples = sorted(file.get("trajectory/particle/position", ())) or [""]
+    sample = samples[options.frame_among(len(samples))]
+    arrays = []
+    for path, name in _ATOOMS_NAMES.items():
+        later = file.get(f"trajectory/{path}/{sample}") if sample else None
+        if (dataset := file.get(f"initialstate/{path}") if later is None else later) is not None:
+            arrays.append(_array(name, dataset))
+    return arrays, replace(options, frame=None)
 
 
 def _h5md(file: Any, options: Options) -> Snapshot:

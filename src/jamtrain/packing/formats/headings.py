@@ -3,7 +3,7 @@
 A line such as `N Lx Ly` has as many numbers as `x y diameter`, so only its values can give it away.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +23,9 @@ RARE = 0.05
 # With fewer rows than this to compare with, whole or short numbers are no mark.
 FEWEST_ROWS = 8
 
-# Computed coordinates have at least this many digits, and numbers that people type have fewer.
-COMPUTED_DIGITS = 5
+# Numbers that people type have no more digits than the first of these. Computed ones with more than the
+# second are so short by chance less than once in a million rows.
+TYPED_DIGITS, COMPUTED_DIGITS = 4, 7
 
 COUNT = "starts with the number of rows below it, or holds it"
 BOX = "holds the size of the box"
@@ -90,7 +91,7 @@ def count_heading_rows(table: Table, roles: Mapping[str, int], box: Floats) -> i
     ]
     for row, found in [*zip(top[:n_marked], marks, strict=False), *later, (table.last, closing)]:
         if judge.is_sure(found - {WIDTH}):
-            mark = next(each for each in (COUNT, BOX, WHOLE) if each in found)
+            mark = next(each for each in (COUNT, BOX, WHOLE, SHORT) if each in found)
             raise InputError(
                 f"{row.where} {mark}, so it may not be a particle; remove it or start it with #, or if it is "
                 "a particle name the columns in a header"
@@ -98,10 +99,25 @@ def count_heading_rows(table: Table, roles: Mapping[str, int], box: Floats) -> i
         if found and found <= {SHORT, WHOLE} and not table.is_named:
             mark = WHOLE if WHOLE in found else SHORT
             warn(f"{row.where.capitalize()} {mark}, and is read as a particle; remove it if it is not one.")
-    for row in () if table.is_named else table.above:
-        if len(row.values) == 1 and (count := row.values[0]) % 1 == 0 and count > 3:
-            warn(f"{row.where.capitalize()} may count {count:.0f} particles, but {table.n_rows} follow.")
+    if not table.is_named:
+        _compare_with_counts(table)
     return 0
+
+
+def _compare_with_counts(table: Table) -> None:
+    """A line of bare numbers above the table may count its particles, though no count there is the rows'."""
+    for row in table.above:
+        counts = [value for value in row.values if value % 1 == 0 and value > 3]
+        for count in () if np.isnan(row.values).any() else counts:
+            finding = f"{row.where} may count {count:.0f} particles, but {table.n_rows} rows follow"
+            if table.n_rows - min(MAX_HEADING_ROWS, table.n_rows // 4) <= count < table.n_rows:
+                raise InputError(f"{finding}; start each line that is not a particle with #")
+            if len(row.values) == 1:
+                warn(f"{finding.capitalize()}.")
+
+
+def _fit(values: Sequence[float], digits: int) -> bool:
+    return all(float(f"{value:.{digits}g}") == value for value in values)
 
 
 class _Judge:
@@ -114,12 +130,20 @@ class _Judge:
         start = min(MAX_HEADING_ROWS, table.n_rows // 4)
         middle = [row for row in table.first[start : table.n_rows - 1] if len(row.values) == table.width]
         borne = [self._looks(row) for row in middle]
-        share = {
-            mark: sum(mark in each for each in borne) / max(len(borne), 1) for mark in (BOX, WHOLE, SHORT)
+
+        def are_rare(flags: Iterable[bool]) -> bool:
+            return len(middle) >= FEWEST_ROWS and sum(flags) < RARE * len(middle)
+
+        def are_longer(digits: int) -> bool:
+            return are_rare(_fit([row.values[k] for k in self._coordinates], digits) for row in middle)
+
+        self._is_precise = are_longer(COMPUTED_DIGITS)
+        telling = {
+            BOX: not any(BOX in each for each in borne),
+            WHOLE: are_rare(WHOLE in each for each in borne),
+            SHORT: are_longer(TYPED_DIGITS + 1),
         }
-        self._telling = {BOX} if not share[BOX] else set()
-        if len(middle) >= FEWEST_ROWS:
-            self._telling |= {mark for mark in (WHOLE, SHORT) if share[mark] < RARE}
+        self._telling = {mark for mark, tells in telling.items() if tells}
 
     def marks(self, row: Row, n_below: int) -> set[str]:
         """What sets a row apart from the particles."""
@@ -134,7 +158,9 @@ class _Judge:
         """Whether marks are enough to doubt a row. Under a header it takes two."""
         if marks - {SHORT} == {WHOLE} and SHORT not in self._telling:
             return False  # among numbers of few digits, some are whole by chance
-        return len(marks - {SHORT}) > self._table.is_named
+        if self._table.is_named:
+            return len(marks - {SHORT}) > 1
+        return bool(marks - {SHORT} or (marks and self._is_precise))
 
     def _looks(self, row: Row) -> set[str]:
         values = np.array(row.values)
@@ -149,6 +175,6 @@ class _Judge:
         plane = [value for value in coordinates[:2].tolist() if value and np.isfinite(value)]
         if any(value % 1 == 0 for value in plane):
             found.add(WHOLE)
-        if plane and all(float(f"{value:.{COMPUTED_DIGITS - 1}g}") == value for value in plane):
+        if plane and _fit(plane, TYPED_DIGITS):
             found.add(SHORT)
         return found

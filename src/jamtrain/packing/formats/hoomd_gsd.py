@@ -53,11 +53,12 @@ def read(path: Path, options: Options) -> Snapshot:
                     f"the schema is {file.schema!r} {file.schema_version}; only hoomd 1 and 2 are read"
                 )
             snapshot = _snapshot(Chunks(file, options.frame_among(file.nframes)), options)
+            is_ovitos = file.application == "ovito"
         except InputError:
             raise
         except (OSError, RuntimeError, ValueError, OverflowError, IndexError, TypeError):
             raise InputError("the file is truncated, damaged or not a GSD file") from None
-    if file.application == "ovito" and snapshot.box is not None and geometry.tilts_of(snapshot.box).any():
+    if is_ovitos and snapshot.box is not None and geometry.tilts_of(snapshot.box).any():
         warn(
             "OVITO 3.17 writes a tilted box to GSD with too great an Ly and Lz; check the box, or export "
             "another format."

@@ -10,11 +10,11 @@ import numpy as np
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.packing.formats.cautions import warn
-from jamtrain.packing.particles import Packing
+from jamtrain.packing.particles import MAX_PARTICLES, Packing
 from jamtrain.packing.provenance import Provenance
 
-# LAMMPS, as it is usually built, counts particles and types in 32 bits.
-LARGEST_LAMMPS_NUMBER = 2**31 - 1
+# LAMMPS, as it is usually built, counts particles in 32 bits.
+LARGEST_LAMMPS_ID = 2**31 - 1
 
 
 class Types(NamedTuple):
@@ -116,7 +116,7 @@ class Listing(NamedTuple):
         """LAMMPS counts from 1, so types that start lower are all raised."""
         types = self.numbered_types()
         shift = max(0, 1 - min(types.names))
-        if max(types.names) + shift > LARGEST_LAMMPS_NUMBER:
+        if max(types.names) + shift > MAX_PARTICLES:  # it keeps a table of every type up to the last
             names = [name or f"type_{number}" for number, name in types.names.items()]
             return Types(types.places() + 1, dict(enumerate(names, 1)))
         return Types(types.each + shift, {number + shift: name for number, name in types.names.items()})
@@ -126,7 +126,7 @@ class Listing(NamedTuple):
         ids = self.ids
         if ids is None or ids.dtype.kind == "U":
             return np.arange(len(self.species)) + 1, {} if ids is None else {"jamtrain_id": ids}
-        if ids.dtype.kind == "i" and ids.min() >= 1 and ids.max() <= LARGEST_LAMMPS_NUMBER:
+        if ids.dtype.kind == "i" and ids.min() >= 1 and ids.max() <= LARGEST_LAMMPS_ID:
             return ids, {}
         return np.argsort(np.argsort(ids)) + 1, {"jamtrain_id": ids}
 

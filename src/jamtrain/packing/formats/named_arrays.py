@@ -81,6 +81,12 @@ def snapshot_of(arrays: Sequence[Array], options: Options, what: str) -> Snapsho
         raise InputError(f"{first.name} has shape {first.shape}; positions must be (N, d) or (frames, N, d)")
     limits.require_particle_count(layout[-1], first.name)
     frame = Frame(layout, options.frame_among(layout[0] if len(layout) == 2 else 1))
+    if "type_name" in roles and roles["type_name"].shape not in (layout, layout[-1:]):
+        names = roles.pop("type_name")  # a list of the types, which the particles count through from 0
+        if "type" in roles and len(names.shape) == 1 and names.dtype.kind in "US":
+            numbers = _column(roles["type"], "type", frame)
+            fits = numbers.dtype.kind in "iu" and 0 <= numbers.min() <= numbers.max() < names.shape[0]
+            table = dict(enumerate(names.load("US").tolist())) if fits else {}
     spare = [array for array in arrays if not any(array is each for each in roles.values())]
     columns: dict[str, np.ndarray] = {}
     if is_vector:
@@ -132,7 +138,8 @@ def _roles(arrays: Sequence[Array], options: Options, what: str) -> dict[str, Ar
         if not renamed and (len(array.shape) > 1 or plain(array.name) != "r"):
             role = VECTORS.get(plain(array.name), role)
         is_wrapped_too = plain(array.name) == "unwrappedcoordinates" and "coordinates" in names
-        if role is None or role == "frame" or is_wrapped_too or (array.name == "Z" and "z" in names):
+        is_of_the_file = role == "frame" or (role == "id" and not array.shape)
+        if role is None or is_of_the_file or is_wrapped_too or (array.name == "Z" and "z" in names):
             continue
         other = roles.setdefault(role, array)
         if other is not array and renamed == vocabulary.is_renamed(other.name, options.columns):

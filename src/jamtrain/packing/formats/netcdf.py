@@ -1,6 +1,5 @@
 """NetCDF files in AMBER's convention, in the Penn group's, or with variables named as columns are."""
 
-import math
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from jamtrain.errors import InputError
-from jamtrain.packing.formats import named_arrays, state_files
+from jamtrain.packing.formats import named_arrays, netcdf_header, state_files
+from jamtrain.packing.formats.cautions import warn
 from jamtrain.packing.formats.named_arrays import Array
 from jamtrain.packing.formats.options import Options
 from jamtrain.packing.formats.snapshot import Snapshot
@@ -20,10 +20,16 @@ SIGNATURE = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 def read(path: Path, options: Options) -> Snapshot:
     from netCDF4 import Dataset
 
+    with path.open("rb") as stream:
+        if stream.read(4) in SIGNATURE:
+            netcdf_header.require_whole(path)
     try:
         with Dataset(str(path.absolute())) as file:
-            if file.data_model.startswith("NETCDF3"):
-                _require_whole(file, path)
+            if getattr(file, "program", "") == "OVITO" and np.any(file["cell_angles"][...] != 90):
+                warn(
+                    "OVITO 3.17 writes a tilted box to NetCDF with wrong angles; check the box, or export "
+                    "another format."
+                )
             arrays = [_array(name, variable) for name, variable in file.variables.items()]
             return state_files.penn_state(arrays, options) or named_arrays.snapshot_of(
                 arrays, options, "the NetCDF file"
@@ -32,37 +38,6 @@ def read(path: Path, options: Options) -> Snapshot:
         raise
     except (OSError, RuntimeError, ValueError, IndexError, TypeError, AttributeError, OverflowError):
         raise InputError("the file is truncated, damaged or not a NetCDF file") from None
-
-
-def _require_whole(file: Any, path: Path) -> None:
-    """The library makes up zeros for whatever lies beyond the end of a classic file."""
-    word = 8 if file.data_model == "NETCDF3_64BIT_DATA" else 4
-    offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
-
-    def counted(n_bytes: int) -> int:
-        return word + -(-n_bytes // 4) * 4
-
-    def size_of_attributes(owner: Any) -> int:
-        values = {name: owner.getncattr(name, encoding="latin-1") for name in owner.ncattrs()}
-        return (
-            4
-            + word
-            + sum(
-                counted(len(name))
-                + 4
-                + counted(len(value) if isinstance(value, str) else np.asarray(value).nbytes)
-                for name, value in values.items()
-            )
-        )
-
-    # The length of the header as the format lays it out, and then of the values.
-    least = 4 + word + 2 * (4 + word) + size_of_attributes(file)
-    least += sum(counted(len(name)) + word for name in file.dimensions)
-    for name, variable in file.variables.items():
-        least += counted(len(name)) + word * (variable.ndim + 2) + 4 + offset + size_of_attributes(variable)
-        least += math.prod(variable.shape) * variable.dtype.itemsize
-    if path.stat().st_size < least:
-        raise InputError("the NetCDF file is truncated: it is too short for the variables that it declares")
 
 
 def _array(name: str, variable: Any) -> Array:

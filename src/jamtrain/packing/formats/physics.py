@@ -25,6 +25,7 @@ ROUND = 1e-5
 MEASURED_ROUND = 1.1
 
 _ROUND_WORDS = re.compile(r"(hard|soft)?[ _-]?(sphere|spherical|dis[ck]|circle|circular|round|ball)s?|", re.I)
+_OTHER_SHAPES = re.compile(r"ellips|poly(gon|hedr)|spherocyl|superquad|dumbbell|dimer|rod", re.IGNORECASE)
 _NO_WORDS = re.compile(r"f|false|no|none|off|free|periodic|", re.IGNORECASE)
 
 
@@ -53,8 +54,12 @@ def _varies(values: np.ndarray, dimension: int) -> bool:
 
 def _is_not_round(values: np.ndarray, dimension: int) -> bool:
     if values.dtype.kind not in "fiub":
+        if values.size == 1:  # a remark on the whole file may be about the shape of its box, or of an array
+            return bool(_OTHER_SHAPES.search(str(values.item())))
         return not all(map(_ROUND_WORDS.fullmatch, np.unique(values.astype(str))))
     axes = _numbers(values)[:, :dimension]
+    if axes.shape[1] == 1:  # the number of each particle's shape
+        return _varies(axes, dimension)
     return not np.allclose(axes, axes[:, :1], rtol=ROUND, atol=0)
 
 
@@ -196,9 +201,10 @@ def review(unused: Mapping[str, np.ndarray], dimension: int) -> None:
         name, values = next(iter(arrays.items()))
         is_word = values.dtype.kind in "OU" and not _varies(values, dimension)
         source = repr(f"{name[:40]}: {str(values[0, 0])[:40]}" if is_word else name[:40])
-        if concern.refused:
+        # A lone number, such as an aspect ratio, may be that of the box.
+        if concern.refused and (values.size > 1 or is_word):
             raise InputError(f"{source} {concern.finding}, and {ONLY_SPHERES}")
-        warn(f"The file's {source} {concern.finding}.")
+        warn(f"The file's {source} {concern.finding}{', which are read as spheres' * concern.refused}.")
 
 
 def warn_of_links(kinds: list[str]) -> None:

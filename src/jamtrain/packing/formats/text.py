@@ -156,6 +156,8 @@ def read_columns(
             if is_cut and not role.startswith(UNUSED):
                 _refuse_cut_value(cells[role], line)
     columns = {role: numbers_or_words(cells.pop(role)) for role in roles if role.startswith(UNUSED)}
+    if {"type", "species"} & cells.keys() and "" in cells.get("type_name", ()):
+        warn(f"Line {lines[cells.pop('type_name').index('')]} gives its type no name, so no names are kept.")
     _require_one_decimal_mark([column for role, column in cells.items() if role not in LABELS], lines)
     for role in list(cells):
         columns[role] = (_labels if role in LABELS else _numbers)(cells.pop(role), role, lines)

@@ -18,7 +18,8 @@ from jamtrain.packing.formats.text import Line
 from jamtrain.packing.particles import Packing
 
 SIGNATURE = re.compile(
-    r"\A\s*\d+[ \t]*\n(?:.*\b(?:Lattice|Properties)\s*=|(?![ \t]*#).*\b(?:columns|cell)\s*[:=])",
+    r"\A\s*\d+[ \t]*\n(?:.*\b(?:Lattice|Properties)\s*="
+    r"|(?![ \t]*#).*\b(?:cell\s*[:=]|columns\s*[:=]\S*\bpos))",
     re.IGNORECASE,
 )
 
@@ -76,10 +77,11 @@ def write(packing: Packing, path: Path) -> None:
     names = types.name_of_each() if types.are_named else np.full(packing.n_particles, "X")
     place = {"pos": positions + corner, "radius": packing.diameters / 2}
     # OVITO takes its types from the first column that could hold them.
-    has_only_names = types.are_named and not (listing.types and listing.types.names)
     columns = (
-        {"species": names, **place} if has_only_names else {"type": types.each, **place, "species": names}
+        {"species": names, **place} if types.are_named else {"type": types.each, **place, "species": names}
     )
+    if listing.types and listing.types.names:
+        columns["type"] = types.each
     columns |= stiffness_column(packing)
     columns |= {} if listing.ids is None else {"id": listing.ids}
     columns |= {f"i_{name}": values for name, values in listing.species_beside(types).items()}
