@@ -1,5 +1,5 @@
 # No constraints.
-_target_: jamtrain.app.constraints.constrain
+_target_: constraints.all
 bounds: null
 area_fraction: null
 inequality: null

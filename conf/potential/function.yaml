@@ -4,6 +4,6 @@ defaults:
   - override /engine: reference
 
 potential:
-  _target_: jamtrain.mechanics.potentials.CustomPotential
+  _target_: jamtrain.CustomPotential
   function: ??? # FILE.py:NAME or MODULE:NAME
   cutoff: 1.0

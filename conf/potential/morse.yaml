@@ -1,4 +1,4 @@
 # A smooth attractive well, switched off at potential.cutoff diameters.
-_target_: jamtrain.mechanics.potentials.Morse
+_target_: jamtrain.Morse
 steepness: 6.0
 cutoff: 1.5

@@ -1,4 +1,4 @@
 # (sigma - r)^2 / 2, the harmonic convention of granular codes.
-_target_: jamtrain.mechanics.potentials.PowerLaw
+_target_: jamtrain.PowerLaw
 exponent: 2.0
 normalised: false

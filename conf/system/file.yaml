@@ -1,5 +1,5 @@
 # Your own packing, from system.path. It is relaxed first.
-_target_: jamtrain.packing.formats.read_packing
+_target_: system.file
 path: ???
 format: null # by default from the file's content or name
 box: null # a length, a length for each axis, or one edge vector a row

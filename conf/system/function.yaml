@@ -4,7 +4,7 @@ defaults:
   - override /optimizer: steepest
 
 system:
-  _target_: jamtrain.app.own_function.function_landscape
+  _target_: system.function
   function: ??? # FILE.py:NAME or MODULE:NAME, or several as {name: FILE.py:NAME}
   start: ??? # numbers, or FILE.py:NAME of a function that returns them, and may take `seed`
   kinks: null # a function whose entries change sign on the kinks, to count their crossings

@@ -1,7 +1,7 @@
 # @package _global_
 # A quick tour: 32 discs in 16 species, with a coarse readout.
 system:
-  _target_: jamtrain.packing.mixture.Mixture
+  _target_: system.mixture
   n_particles: 32
   n_species: 16
   dimension: 2

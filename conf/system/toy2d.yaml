@@ -4,8 +4,8 @@ defaults:
   - override /optimizer: steepest
 
 system:
-  _target_: jamtrain.landscapes.toys.Toy2D
-  _draw_: jamtrain.figures.toys.draw_toy
+  _target_: jamtrain.Toy2D
+  _draw_: system.toy.draw
   start: [-0.004, -0.01996]
   kink: true # false leaves the smooth part alone
 range:

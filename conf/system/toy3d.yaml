@@ -4,8 +4,8 @@ defaults:
   - override /optimizer: steepest
 
 system:
-  _target_: jamtrain.landscapes.toys.Toy3D
-  _draw_: jamtrain.figures.toys.draw_toy
+  _target_: jamtrain.Toy3D
+  _draw_: system.toy.draw
   start: [0.0, 0.0, 0.5]
 range:
   min: 0.0

@@ -1,4 +1,4 @@
 # Prepare the system, cycle it over the range, read out its memory and draw the figures.
 name: cycle
-_target_: jamtrain.app.cycle_task.run
+_target_: task.cycle
 _works_on_: settings

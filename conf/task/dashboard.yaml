@@ -1,5 +1,5 @@
 # Open MLflow's dashboard in the browser.
 name: dashboard
-_target_: jamtrain.app.commands.dashboard
+_target_: task.dashboard
 _works_on_: folder
 browser: true

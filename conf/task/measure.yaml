@@ -5,7 +5,7 @@ defaults:
 
 task:
   name: measure
-  _target_: jamtrain.app.single_tasks.measure_once
+  _target_: task.measure
   _works_on_: settings
 
 output:

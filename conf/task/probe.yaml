@@ -2,8 +2,8 @@
 # Class the kinks along the absorbed cycle of the run or sweep in source=, and test the predictions.
 task:
   name: probe
-  _target_: jamtrain.app.probe_task.run
-  _conclude_: jamtrain.app.probe_task.conclude
+  _target_: task.probe
+  _conclude_: task.probe.conclude
   _works_on_: run
   scan:
     margin: 0.25 # how far to scan past each end, as a fraction of the line between them

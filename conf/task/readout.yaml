@@ -1,4 +1,4 @@
 # Read out the run in source= again, with other readout.* settings.
 name: readout
-_target_: jamtrain.app.cycle_task.read_again
+_target_: task.readout
 _works_on_: run

@@ -1,4 +1,4 @@
 # Write summary.csv and report.html for the sweep in source=.
 name: report
-_target_: jamtrain.app.commands.report
+_target_: task.report
 _works_on_: folder

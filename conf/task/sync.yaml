@@ -1,4 +1,4 @@
 # Copy the runs under source= into MLflow.
 name: sync
-_target_: jamtrain.app.commands.sync
+_target_: task.sync
 _works_on_: folder

@@ -1,4 +1,4 @@
 # Train once, to target.value.
 name: train
-_target_: jamtrain.app.single_tasks.train_once
+_target_: task.train
 _works_on_: settings

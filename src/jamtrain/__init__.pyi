@@ -1,5 +1,7 @@
 # The public API. lazy_loader reads this file too.
-from .app.stored_run import open_run as open_run
+from .app.api import open_run as open_run
+from .app.api import run as run
+from .app.api import sweep as sweep
 from .errors import InputError as InputError
 from .errors import JamtrainError as JamtrainError
 from .figures.probe import plot_probe as plot_probe

@@ -53,7 +53,10 @@ def git_url():
 )
 def test_the_installed_command_runs_the_main_job(environment, source, extras):
     python, jamtrain = environment / "bin" / "python", environment / "bin" / "jamtrain"
-    for path in environment.glob("lib/*/site-packages/jamtrain*"):
+    for path in (
+        *environment.glob("lib/*/site-packages/jamtrain*"),
+        *environment.glob("lib/*/*/hydra_plugins"),
+    ):
         shutil.rmtree(path)
     output_of(python, "-m", "pip", "install", *PIP, "--ignore-installed", source())
     assert output_of(python, "-c", "import jamtrain; print(jamtrain.__file__)").startswith(str(environment))
@@ -85,6 +88,6 @@ def test_every_library_that_is_imported_is_declared_and_locked():
         map(plain, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
     )
     owners = packages_distributions()
-    libraries = imported - sys.stdlib_module_names - {"jamtrain"}
+    libraries = imported - sys.stdlib_module_names - {"jamtrain", "IPython"}  # a notebook brings its own
     assert {name for name in libraries if not declared & set(map(plain, owners[name]))} == set()
     assert declared <= set(map(plain, (ROOT / "requirements.lock").read_text().splitlines()))

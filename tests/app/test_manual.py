@@ -9,7 +9,7 @@ import pytest
 import yaml
 from command_line import ROOT, succeed
 
-from jamtrain.app import catalogue
+from jamtrain.app.config import catalogue
 from jamtrain.packing.formats import read_packing, write_packing
 from jamtrain.records.run_folder import flatten
 

@@ -8,7 +8,9 @@ import pytest
 import yaml
 from command_line import ROOT, refusal, succeed
 
-from jamtrain.app import catalogue
+from jamtrain.app.config import catalogue
+from jamtrain.packing.mixture import Mixture
+from jamtrain.runs.builders import mixture
 
 OPTIONS = [f"{group}={name}" for group in catalogue.groups() for name in catalogue.options(group)]
 
@@ -42,7 +44,8 @@ def test_every_option_and_preset_composes(option, monkeypatch):
 
 
 def test_every_config_file_is_an_option():
-    files = {*ROOT.glob("conf/*/**/*.yaml"), *ROOT.glob("sweeps/**/*.yaml")}
+    files = {path.resolve() for path in (*ROOT.glob("conf/*/**/*.yaml"), *ROOT.glob("sweeps/**/*.yaml"))}
+    files.remove(ROOT / "conf/hydra/output/named.yaml")
     assert len(OPTIONS) == len(files)
 
 
@@ -65,7 +68,14 @@ MISTAKES = {
     "'range.then=[{min:0.3,max:0.1}]'": ["range.then", "must be below"],
     "'range.then=[{min:0.1}]'": ["range.then.max"],
     "'range.then=[{min:0.1,max:0.2,target:poisson}]'": ["poisson", "nu"],
-    "system.n_particles=100": ["system.n_particles=100", "system.n_species=32", "96 or 128"],
+    "system.n_particles=100": ["system.n_particles=100", "system.n_species", "96 or 104"],
+    "system.pressure=-1": ["system.pressure=-1"],
+    "system=toy2d system.pressure=0.01": ["system.pressure", "packings only"],
+    "system.n_particles=100 system.n_species=32": [
+        "system.n_particles=100",
+        "system.n_species=32",
+        "96 or 128",
+    ],
     "system.n_particles=0": ["system.n_particles=0"],
     "system.n_particles=4 system.n_species=2": ["minimum image", "system.n_particles"],
     "system.n_particles=32000000000": ["system.n_particles=32000000000", "at most"],
@@ -120,7 +130,11 @@ MISTAKES = {
     "constraints.colour=3": ["add constraints=NAME"],
     "system.path=mine.csv": ["system.path", "system=file"],
     "potential.steepness=3": ["potential=morse"],
-    "+colour=red": ["colour is not a setting"],
+    "+experiment=mine": ["experiment=mine", "glance"],
+    "hydra.launcher.n_job=2": ["did you mean hydra.launcher.n_jobs?"],
+    "hydra.job.chdir=maybe": ["hydra.job.chdir"],
+    "protocol.rule=absent.py:rule": ["protocol.rule", "absent.py"],
+    "protocol.rule=math:sqrt": ["protocol.rule=math:sqrt", "(history, optimizer, protocol)"],
     # Wrong types
     "seed=one": ["seed=one", "whole number"],
     "seed=1.5": ["seed=1.5", "whole number"],
@@ -137,10 +151,17 @@ MISTAKES = {
     "seed=1,2": ["add -m"],
     "'range.min=[0'": ["range.min=[0"],
     "'range.min=${nothing}'": ["range.min"],
-    "~seed": ["null"],
+    "~colour": ["colour", "does not exist"],
+    "~system": ["system=NAME"],
+    "--resolve": ["--cfg"],
+    "--config-name absent": ["absent"],
+    "'tracking.experiment=${hydra:job.id}'": ["tracking.experiment", "before the job starts"],
+    "-m seed=0,1 hydra.sweep.subdir=same": ["hydra.sweep.subdir", "two jobs"],
+    "-m seed=0,1 hydra.sweep.subdir=../out": ["hydra.sweep.subdir", "inside"],
+    "-m 'potential=glob(z*)'": ["no values"],
     "--config-dir nowhere": ["nowhere"],
     # Sweeps
-    "-m system.n_particles=64,100": ["96 or 128", "Nothing was started", "job system.n_particles=100"],
+    "-m system.n_particles=64,100": ["96 or 104", "Nothing was started", "job system.n_particles=100"],
     "-m seed=0,1,two": ["seed=two", "Nothing was started"],
     "-m 'seed=range(0)'": ["no values"],
     "-m 'seed=range(1000000000)'": ["100,000"],
@@ -168,11 +189,13 @@ def test_the_defaults_are_the_papers_main_case():
     del settings["system"]["_target_"]
     assert settings["system"] == {
         "n_particles": 128,
-        "n_species": 32,
+        "n_species": None,
+        "pressure": None,
         "dimension": 2,
         "packing_fraction": 0.95,
         "size_ratio": 1.4,
     }
+    assert mixture(n_species=None) == Mixture(128, 32)
     assert (settings["range"]["min"], settings["range"]["max"]) == (0, 0.5)
     assert (settings["potential"]["exponent"], settings["protocol"]["tolerance"]) == (2.5, 1e-16)
 

@@ -15,13 +15,13 @@ import pytest
 from command_line import BARE, ROOT, result_in, succeed, table_in
 
 from jamtrain import open_run
-from jamtrain.app.building import spelled
 from jamtrain.arrays import Floats
 from jamtrain.errors import JamtrainError
 from jamtrain.landscapes.interface import Health
 from jamtrain.records import codec
 from jamtrain.records.atomic import StorageError, replacing
 from jamtrain.records.run_folder import flatten, read_config, write_json
+from jamtrain.runs.settings import spelled
 
 
 class Inner(NamedTuple):

@@ -47,7 +47,7 @@ def test_measure_gives_the_published_values(name):
 
 
 def test_measure_loads_nothing_that_it_does_not_use():
-    script = "import sys; from jamtrain.app.main import main; main(sys.argv[1:]); print(*sys.modules)"
+    script = "import sys; from jamtrain.app.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
     ended = subprocess.run([sys.executable, "-c", script, "task=measure"], capture_output=True, text=True)
     assert ended.stdout.startswith("converged"), ended.stderr
     heavy = {"jax", "optax", "mlflow", "matplotlib", "pandas", "rich", "submitit", "gsd"}

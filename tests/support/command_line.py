@@ -19,8 +19,8 @@ import pandas as pd
 # Its import resets logging. With stderr redirected, that makes JAX's log handler close pytest's capture.
 import submitit  # noqa: F401
 
-from jamtrain.app.composing import Composer
-from jamtrain.app.main import main
+from jamtrain.app.cli.main import main
+from jamtrain.app.config.composer import Composer
 
 ROOT = Path(__file__).parents[2]
 
@@ -42,7 +42,7 @@ PATIENCE_SECONDS = 900
 # Tests that are run in the background inherit an ignored SIGINT.
 _PROGRAM = """
 import signal, sys
-from jamtrain.app.main import main
+from jamtrain.app.cli.main import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.exit(main())
 """
@@ -59,7 +59,7 @@ class Ended(NamedTuple):
 
 def run(command):
     out, err = io.StringIO(), io.StringIO()
-    with redirect_stdout(out), redirect_stderr(err), patch("jamtrain.app.request.Composer", _composer):
+    with redirect_stdout(out), redirect_stderr(err), patch("jamtrain.app.config.request.Composer", _composer):
         code = main(shlex.split(command))
     return Ended(code, out.getvalue(), err.getvalue())
 

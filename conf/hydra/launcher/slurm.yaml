@@ -1,5 +1,5 @@
 # Submit a sweep to SLURM as a job array.
-_target_: jamtrain.app.slurm_launcher.Slurm
+_target_: hydra_plugins.jamtrain_plugins.plugins.SlurmLauncher
 wait: true # false submits and returns; the same command collects later
 partition: null
 account: null

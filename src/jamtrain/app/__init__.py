@@ -1,1 +1,1 @@
-"""The command line: Hydra config, tasks, sweeps and progress."""
+"""What starts experiments: the command line, and `jamtrain.run` and `jamtrain.sweep`. Both enter Hydra."""

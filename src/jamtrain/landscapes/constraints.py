@@ -14,7 +14,7 @@ import numpy as np
 from jamtrain.arrays import Floats, Ints
 from jamtrain.errors import InputError, require_positive
 from jamtrain.landscapes.function import FunctionLandscape, first_call
-from jamtrain.landscapes.interface import Landscape, Point, Sample, Tracker
+from jamtrain.landscapes.interface import Landscape, Point, Sample, Tracker, packing_at, theta_units
 from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.landscapes.penalty import UNSEEN, Polynomials, is_sound, penalized, polynomial_excess, stacked
 
@@ -57,7 +57,7 @@ class Bounds:
         limits = np.concatenate([low, high])
         given = np.flatnonzero(np.isfinite(limits))
         index, outwards = given % size, np.where(given < size, -1.0, 1.0)
-        units = landscape.theta_units[index] if isinstance(landscape, PackingLandscape) else 1.0
+        units = theta_units(landscape)[index]
         pull = self.strength * outwards
         excess = Polynomials(
             -pull * limits[given] / units, np.arange(len(given)), pull, index, np.ones_like(index)
@@ -122,10 +122,9 @@ class Inequality:
         from jamtrain.float64_jax import jax, jnp
 
         def total(theta: Any) -> tuple[Any, Any]:
+            theta = theta * theta_units(landscape)
             if isinstance(landscape, FunctionLandscape):
                 theta = landscape.parameters(theta)
-            elif isinstance(landscape, PackingLandscape):
-                theta = theta * landscape.theta_units
             c = self.strength * jnp.ravel(self.function(theta))
             return jnp.where(c > 0, c, 0.0).sum(), c
 
@@ -161,6 +160,7 @@ class Constrained:
         self._walls = [each.walls(self.landscape) for each in self.constraints]
         self.names = [name for each in self._walls for name in each.names]
         self.start, self.default_observable = landscape.start, landscape.default_observable
+        self.theta_units, self.packing_at = theta_units(self.landscape), partial(packing_at, self.landscape)
 
     def unit(self, observable: str) -> float:
         return self.landscape.unit(observable)

@@ -62,10 +62,15 @@ class FunctionLandscape(FormulaLandscape):
         functions = dict(function) if isinstance(function, Mapping) else {"F": function}
         if not functions:
             raise InputError("system.function is empty; give at least one function")
-        self.kinks = kinks
+        self.kinks, self._functions = kinks, functions
         theta, self._unflatten = _flatten(start)
         formulas = {name: self._compile(name, each, theta) for name, each in functions.items()}
         super().__init__(formulas, theta, unit)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A sweep's worker compiles the functions for itself."""
+        start = self.parameters(self.start.theta)
+        return _rebuilt, (self._functions, _as_numpy(start), self.kinks, self._unit)
 
     def parameters(self, theta: Any) -> Any:
         """A flat theta, such as `point.theta`, in the shape of `start`."""
@@ -104,6 +109,17 @@ class FunctionLandscape(FormulaLandscape):
                 "another start, and look for rounding, a comparison or dead units on the way to its value"
             )
         return formula
+
+
+def _rebuilt(functions: Any, start: Any, kinks: Any, unit: float) -> FunctionLandscape:
+    return FunctionLandscape(functions, start, kinks=kinks, unit=unit)
+
+
+def _as_numpy(tree: Any) -> Any:
+    """JAX's own arrays would lose their precision in a process that has not turned on float64 yet."""
+    from jamtrain.float64_jax import jax
+
+    return jax.tree.map(np.asarray, tree)
 
 
 def first_call(what: str, function: Callable[[Floats], Any], theta: Floats) -> Any:

@@ -7,8 +7,9 @@ import numpy as np
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.mechanics.solid import Health
+from jamtrain.packing.particles import Packing
 
-__all__ = ["Health", "Landscape", "Point", "Sample", "Tracker", "branch_changes"]
+__all__ = ["Health", "Landscape", "Point", "Sample", "Tracker", "branch_changes", "packing_at", "theta_units"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,12 @@ class Tracker(Protocol):
 
 
 class Landscape(Protocol):
-    """A function F(theta), or several, that may have kinks. It is immutable and shared between threads."""
+    """A function F(theta), or several, that may have kinks. It is immutable and shared between threads.
+
+    One that is made of particles may also have `packing_at(point)`, which gives the `Packing` there, and
+    `theta_units`, (P,), which turns theta into the system's own units. It then gets a packing's files,
+    packing fraction and figures.
+    """
 
     @property
     def start(self) -> Point: ...
@@ -74,3 +80,13 @@ class Landscape(Protocol):
 
 def branch_changes(first: Ints, second: Ints) -> int:
     return len(np.setxor1d(first, second, assume_unique=True))
+
+
+def packing_at(landscape: Landscape, point: Point) -> Packing | None:
+    """The particles at a point, in their own units; None for a landscape that has none."""
+    return landscape.packing_at(point) if hasattr(landscape, "packing_at") else None
+
+
+def theta_units(landscape: Landscape) -> Floats:
+    """What to multiply each parameter by to get it in the system's own units."""
+    return getattr(landscape, "theta_units", np.ones_like(landscape.start.theta))

@@ -11,6 +11,7 @@ from jamtrain.records import codec
 from jamtrain.records.atomic import StorageError
 from jamtrain.records.codec import Record
 from jamtrain.training.history import Training, Verdict
+from jamtrain.training.leg import LegResult
 
 CHECKPOINTS = "checkpoints"
 
@@ -26,6 +27,11 @@ class _Readings:
 
     n_cycles: int
     readings: tuple[Reading, ...]
+
+
+@dataclass(frozen=True)
+class _Attempts:
+    attempts: tuple[LegResult, ...]
 
 
 def save_start(folder: Path, start: Equilibrium) -> None:
@@ -54,6 +60,16 @@ def load_readings(folder: Path, training: Training) -> tuple[Reading, ...]:
     """The readings already taken of this very training."""
     stored = _load(folder, "readings", _Readings)
     return stored.readings if stored and stored.n_cycles == len(training.cycles) else ()
+
+
+def save_attempts(folder: Path, attempts: tuple[LegResult, ...]) -> None:
+    _save(folder, "attempts", _Attempts(attempts))
+
+
+def load_attempts(folder: Path) -> tuple[LegResult, ...]:
+    """The legs that a training to one target has run so far."""
+    stored = _load(folder, "attempts", _Attempts)
+    return stored.attempts if stored else ()
 
 
 def discard_fallbacks(folder: Path) -> None:

@@ -63,12 +63,14 @@ class RunConfig:
         choices: the option taken from each config group: `choices["task"]` is `cycle`.
         varied: what sets this job apart in its sweep, such as `{"range": "narrow", "seed": 3}`.
         inputs: the SHA-256 of each input file, by the setting that names it.
+        defaults: the release whose defaults the command was given. A file that does not say is from 0.1.
     """
 
     settings: dict[str, Any]
     choices: dict[str, str | None] = field(default_factory=dict)
     varied: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)
+    defaults: str = "0.1"
 
 
 def is_run_folder(folder: Path) -> bool:

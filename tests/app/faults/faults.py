@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
-from jamtrain.app import cycle_task
+from jamtrain.runs.tasks import cycle, pacing
 
 
 def hang():
@@ -35,14 +35,14 @@ FAULTS = {
 
 
 def run(job):
-    planted = Path(f"fault-{job.settings['seed']}.json")
+    planted = Path(f"fault-{job.experiment.seed}.json")
     fault, when = json.loads(planted.read_text()) if planted.exists() else (None, "")
 
-    def show(text):
-        job.show(text)
+    def show(text, done=None):
+        job.show(text, done)
         if fault and text.startswith(when) and planted.exists():
             planted.unlink()
             FAULTS[fault]()
 
-    with patch.object(cycle_task, "CHECKPOINT_SHARE", math.inf):  # skip no checkpoint, however slow the disk
-        return cycle_task.run(replace(job, show=show))
+    with patch.object(pacing, "CHECKPOINT_SHARE", math.inf):  # skip no checkpoint, however slow the disk
+        return cycle.run(replace(job, show=show))

@@ -1,0 +1,1 @@
+"""What Hydra must be able to discover of jamtrain."""

@@ -1,0 +1,1 @@
+"""What a person sees: the command, its help, its progress and its closing lines."""

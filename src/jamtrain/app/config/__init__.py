@@ -1,0 +1,1 @@
+"""Words become composed settings, and those a checked `Experiment`."""

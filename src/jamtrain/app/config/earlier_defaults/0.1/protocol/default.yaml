@@ -1,0 +1,2 @@
+# Lower the rate as the cycles settle.
+rule: anneal

@@ -1,0 +1,1 @@
+"""A checked request, carried out by Hydra: its task function, its sweeper and any launcher."""
