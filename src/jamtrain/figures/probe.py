@@ -41,6 +41,12 @@ def plot_probe(probe: Probe) -> Figure:
     """The whole line, over close-ups of the kinks that decide P2 at each end and P1 in the middle.
 
     Gamma runs from right to left, so that the lower end of the range is on the left as in a readout.
+
+    Args:
+        probe: what `probe` returned.
+
+    Returns:
+        A matplotlib figure, which shows itself in a notebook. Its `savefig` writes a file.
     """
     figure = new_figure(8.6, 7.6)
     grid = figure.add_gridspec(4, 3, height_ratios=[1.25, 1, 0.6, 1.15])

@@ -86,6 +86,13 @@ def plot_readout(table: pd.DataFrame, training: Training | None = None) -> Figur
 
     Dashed lines are the edges that the blind finder sees in the last curve. With `training`, the trained
     range is shaded and the title gives the verdict. A landscape without a state has no row for `dr_rp`.
+
+    Args:
+        table: what `readout` returned, or a stored run's `readout`.
+        training: the training that was read out.
+
+    Returns:
+        A matplotlib figure, which shows itself in a notebook. Its `savefig` writes a file.
     """
     needed = ("cycle", "target", "status", *(measure.column for measure in MEASURES))
     if missing := [name for name in needed if name not in table]:

@@ -39,9 +39,13 @@ class Constraint(Protocol):
 
 @dataclass(frozen=True)
 class Bounds:
-    """min <= theta <= max. Each is one number for all parameters, or one each, with None for no bound.
+    """The constraint min <= theta <= max.
 
     A packing's bounds are in its own units. A pytree's are in the order of its flattened leaves.
+
+    Attributes:
+        min, max: one number for all P parameters, or (P,) numbers, with None where there is no bound.
+        strength: what the loss gains for each unit by which a parameter is out of bounds.
     """
 
     min: float | Sequence[float | None] | None = None
@@ -68,7 +72,12 @@ class Bounds:
 
 @dataclass(frozen=True)
 class AreaFraction:
-    """min <= a packing's area fraction <= max. In 3D it is the volume fraction."""
+    """The constraint min <= a packing's area fraction <= max. In 3D it is the volume fraction.
+
+    Attributes:
+        min, max: the limits, as fractions of the box. None is no limit.
+        strength: what the loss gains for each unit by which the fraction is past a limit.
+    """
 
     min: float | None = None
     max: float | None = None
@@ -107,8 +116,11 @@ class AreaFraction:
 class Inequality:
     """Your own constraint: a JAX `function` whose value, or each entry of it, must not exceed 0.
 
-    It gets what a `FunctionLandscape`'s function gets, and for other landscapes the flat theta, which for
-    a packing is in the packing's own units.
+    Attributes:
+        function: gets what a `FunctionLandscape`'s function gets. On other landscapes it gets theta, (P,),
+            which for a packing is in the packing's own units. It returns a number or an array of any shape.
+        strength: what the loss gains for each unit by which an entry is above 0.
+        name: what messages and the probe call the constraint.
     """
 
     function: Callable[[Any], Any]
@@ -148,6 +160,10 @@ class Constrained:
     A leg has met its target only once the whole loss is below the tolerance, so it ends inside every
     constraint. An active constraint is a kink like any other: the k-th of `names` has the label -1 - k in
     the branch, and its crossings count among the contact changes.
+
+    Args:
+        landscape: the one to constrain.
+        constraints: any number of `Bounds`, `AreaFraction` and `Inequality`.
     """
 
     def __init__(self, landscape: Landscape, constraints: Constraint | Sequence[Constraint]) -> None:

@@ -73,7 +73,11 @@ class FunctionLandscape(FormulaLandscape):
         return _rebuilt, (self._functions, _as_numpy(start), self.kinks, self._unit)
 
     def parameters(self, theta: Any) -> Any:
-        """A flat theta, such as `point.theta`, in the shape of `start`."""
+        """A flat theta, such as `point.theta`, in the shape of `start`.
+
+        Args:
+            theta: (P,), for the P numbers in `start`.
+        """
         return self._unflatten(theta)
 
     def _compile(self, name: str, function: Callable[[Any], Any], start: Floats) -> Formula:

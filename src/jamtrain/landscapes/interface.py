@@ -17,8 +17,8 @@ class Point:
     """A place on a landscape: all that is needed to go on from there.
 
     Attributes:
-        theta: the parameters, as one flat vector.
-        state: what else the value depends on. For a packing the positions, and otherwise empty.
+        theta: (P,), the parameters as one flat vector. A packing's are in reduced units.
+        state: what else the value depends on. For a packing the (N, d) positions, and otherwise empty.
         environment: an outside condition that a leg may set. For a packing the nominal packing fraction.
     """
 
@@ -28,20 +28,34 @@ class Point:
 
 
 class Sample(NamedTuple):
-    """F and its gradient at one theta. The arrays may be overwritten by the next evaluation."""
+    """F and its gradient at one theta. The arrays may be overwritten by the next evaluation.
+
+    Attributes:
+        health: `Health.OK`, or why there is no value here.
+        value: F, in the observable's own units.
+        gradient: (P,), dF/dtheta.
+        changes: the number of kinks crossed since the evaluation before, and 0 on the first.
+        penalty: what the constraints add to the loss, which is 0 inside them all.
+        penalty_gradient: (P,), its gradient.
+    """
 
     health: Health
     value: float
     gradient: Floats
-    changes: int  # the kinks crossed since the evaluation before; 0 on the first
-    penalty: float  # the sum of a c step(c) over the constraints
+    changes: int
+    penalty: float
     penalty_gradient: Floats
 
 
 class Tracker(Protocol):
     """Follows one observable as theta moves, carrying the state along. One thread uses it at a time."""
 
-    def evaluate(self, theta: Floats) -> Sample: ...
+    def evaluate(self, theta: Floats) -> Sample:
+        """Move to new parameters, let the state follow, and give F and its gradient there.
+
+        Args:
+            theta: (P,), in the units of `Point.theta`.
+        """
 
     def point(self) -> Point:
         """The place of the last evaluation."""
@@ -59,23 +73,38 @@ class Landscape(Protocol):
     """
 
     @property
-    def start(self) -> Point: ...
+    def start(self) -> Point:
+        """Where training begins."""
 
     @property
-    def default_observable(self) -> str: ...
+    def default_observable(self) -> str:
+        """The name of the F that is trained unless another is named."""
 
     def unit(self, observable: str) -> float:
-        """The natural size of F. The loss is ((F - target) / unit)^2. Refuses an unknown name."""
+        """The natural size of F. The loss is ((F - target) / unit)^2. Refuses an unknown name.
+
+        Args:
+            observable: the name of F.
+        """
 
     def follow(self, point: Point, observable: str, environment: float | None = None) -> Tracker:
         """A tracker that starts from `point`, in a new environment if one is given.
 
         What it then returns depends only on these arguments and the thetas that it is given, which is
         what lets a resumed run repeat an uninterrupted one to the last bit.
+
+        Args:
+            point: where it starts.
+            observable: the name of the F that it gives.
+            environment: for a packing, the packing fraction to change the box to.
         """
 
     def state_distance(self, first: Point, second: Point) -> float:
-        """The paper's Delta R between two points; NaN where there is no state."""
+        """The paper's Delta R between two points; NaN where there is no state.
+
+        Args:
+            first, second: the points. The distance is in the units of their `state`.
+        """
 
 
 def branch_changes(first: Ints, second: Ints) -> int:

@@ -27,10 +27,14 @@ class PackingLandscape:
     Observables are in the packing's own units. Theta and the state are in reduced ones: lengths in
     `packing.small_diameter`, which is 1 for the paper's mixture, and stiffnesses in their median.
 
-    `functions` names further observables, each a JAX function of the (d, d, d, d) modulus tensor.
-
-    `relaxation_steps` allows only that many FIRE steps for each change of theta. Until the forces balance,
-    samples are `Health.RELAXING`: those of the packing held where it is by fixed forces on its particles.
+    Args:
+        packing: the packing, at rest, as `prepare` or `measure` gives it.
+        potential: the pair potential that it is at rest under; by default Hertz's.
+        parameters: what is trained; by default one diameter for each species.
+        engine: `sparse`, or `reference`, which is far slower and also takes a `CustomPotential`.
+        relaxation_steps: allow only this many FIRE steps for each change of theta. Until the forces balance,
+            the values are those of the packing held where it is by fixed forces on its particles.
+        functions: further observables by name, each a JAX function of the (d, d, d, d) modulus tensor.
     """
 
     default_observable = "nu"
@@ -64,7 +68,11 @@ class PackingLandscape:
         return np.where(is_diameter, self._units.length, self._units.stiffness)
 
     def packing_at(self, point: Point) -> Packing:
-        """The packing at a point, in its own units."""
+        """The packing at a point, in its own units.
+
+        Args:
+            point: a place on this landscape, such as `training.cycles[-1].end`.
+        """
         return self._units.restore(self._reduced_packing(point))
 
     def unit(self, observable: str) -> float:

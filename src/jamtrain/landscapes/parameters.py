@@ -15,9 +15,12 @@ GROUPINGS = ("species", "particle")
 
 @dataclass(frozen=True)
 class Parameters:
-    """One parameter for each species or each particle, diameters before stiffnesses.
+    """Which properties of a packing training may change. They make up theta, diameters before stiffnesses.
 
-    `species` limits training to those species; the other particles stay as they are.
+    Attributes:
+        train: `diameter`, `stiffness` or `both`.
+        per: `species` for one parameter for each species, or `particle` for one for each particle.
+        species: the numbers, from 0, of the only species to train. By default all are trained.
     """
 
     train: str = "diameter"

@@ -13,7 +13,9 @@ from jamtrain.landscapes.function import FormulaLandscape
 class Toy2D(FormulaLandscape):
     """F = x + x^2 + 10 y^2 + x^3 - f step(f), which has a kink on the line f = 1.3 x - y - 0.03 = 0.
 
-    With `kink=False` the last term is left out, and F is smooth.
+    Args:
+        start: (2,), the x and y that training starts from. They are pure numbers, and so is F.
+        kink: false leaves out the last term, so that F is smooth.
     """
 
     SLOPE, OFFSET = 1.3, 0.03
@@ -51,6 +53,9 @@ class Toy3D(FormulaLandscape):
 
     F = z - 2 u step(u) + 2 v step(v), where u is the height above the top plane and v the depth below the
     bottom one. That makes the first a ridge and the second a valley: both are of Type 2 everywhere.
+
+    Args:
+        start: (3,), the x, y and z that training starts from. They are pure numbers, and so is F.
     """
 
     # Each plane's height is (1, x, y) times its row.
