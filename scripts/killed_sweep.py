@@ -3,9 +3,9 @@
     .venv/bin/python scripts/killed_sweep.py FOLDER --jobs 1000
     .venv/bin/python scripts/killed_sweep.py FOLDER --jobs 100 hydra/launcher=slurm
 
-It runs a sweep of quick jobs unbroken on this machine, and then again with the overrides given, with MLflow, and
-with SIGKILL sent at random moments to a process that is running one of its jobs. The command is repeated until
-it succeeds. The script fails unless every result equals the unbroken one and is in MLflow exactly once.
+It runs a sweep of quick jobs unbroken on this machine, and then again with the overrides given, with MLflow,
+and with SIGKILL sent at random moments to a process that is running one of its jobs. The command is repeated
+until it succeeds. The script fails unless every result equals the unbroken one and is in MLflow exactly once.
 """
 
 import argparse

@@ -1,16 +1,10 @@
 """Sweeps on a real one-node SLURM, which scripts/local-slurm starts on loopback."""
 
-import json
-import os
-import shutil
-import subprocess
-import tempfile
 from pathlib import Path
 
 import pytest
 from command_line import (
     FAULTY,
-    ROOT,
     TOY,
     finish,
     numbers_in,
@@ -23,19 +17,9 @@ from command_line import (
     table_in,
     wait_until,
 )
+from local_cluster import NEEDS_CLUSTER, cluster, described, job_id, slurm
 
-_SEARCHED = f"{os.environ['PATH']}:/usr/sbin"
-
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.skipif(
-        os.geteuid() != 0
-        or not all(
-            shutil.which(name, path=_SEARCHED) for name in ("munged", "slurmctld", "slurmd", "sbatch")
-        ),
-        reason="a test cluster needs root, and the packages slurmctld, slurmd, slurm-client and munge",
-    ),
-]
+pytestmark = [pytest.mark.slow, NEEDS_CLUSTER]
 
 SWEEP = f"-m {FAULTY} {TOY} hydra/launcher=slurm hydra.launcher.mem_gb=1 hydra.sweep.dir=sweep"
 SUBMIT = f"{SWEEP} hydra.launcher.wait=false"
@@ -43,32 +27,9 @@ SUBMIT = f"{SWEEP} hydra.launcher.wait=false"
 
 @pytest.fixture(scope="module", autouse=True)
 def _cluster():
-    script = ROOT / "scripts" / "local-slurm"
-    # A socket's path must be short, which pytest's own folders are not.
-    with tempfile.TemporaryDirectory(prefix="slurm-") as folder, pytest.MonkeyPatch.context() as patch:
-        for name in [
-            each for each in os.environ if each.startswith(("SLURM", "SBATCH", "SQUEUE", "SCANCEL"))
-        ]:
-            patch.delenv(name)
-        patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
+    with cluster(), pytest.MonkeyPatch.context() as patch:
         patch.setattr("jamtrain.figures.report.ALWAYS", ())
-        subprocess.run([script, "start", folder], check=True)
         yield
-        subprocess.run([script, "stop", folder], check=True)
-
-
-def slurm(*command):
-    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
-
-
-def job_id(seed):
-    return json.loads(Path("sweep/slurm/jobs.json").read_text())["ids"][f"seed-{seed}"]
-
-
-def described(seed):
-    return dict(
-        word.split("=", 1) for word in slurm("scontrol", "show", "job", job_id(seed)).split() if "=" in word
-    )
 
 
 def assert_as_if_never_stopped(seed=0):

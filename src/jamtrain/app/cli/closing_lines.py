@@ -52,8 +52,8 @@ def of_run(folder: Path, result: Mapping[str, Any], tracking: Tracking) -> list[
 def of_sweep(folder: Path, outcome: SweepOutcome, tracking: Tracking) -> list[str]:
     if outcome.n_waiting:
         return [
-            f"SLURM has {counted(outcome.n_waiting, 'job')}. To collect them, repeat this command without "
-            "hydra.launcher.wait=false.",
+            f"Still to end: {counted(outcome.n_waiting, 'job')}. To collect them, repeat this command "
+            "without hydra.launcher.wait=false.",
             f"To look in at any time: {program()} task=report source={shlex.quote(shown(folder))}",
         ]
     results, failures = outcome.results, defaultdict(list)

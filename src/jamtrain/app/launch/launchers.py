@@ -21,13 +21,15 @@ from omegaconf import DictConfig, OmegaConf, flag_override
 from jamtrain.app.config.composer import describe_job
 from jamtrain.app.config.hydra_state import VERSION_BASE
 from jamtrain.app.config.words import Word, read_word
+from jamtrain.app.launch import stock_slurm
 from jamtrain.app.launch.task_function import showing_progress_on
 from jamtrain.errors import JamtrainError
 from jamtrain.records.run_folder import PENDING, QUEUED, RESULT, in_use, read_config, read_result
 from jamtrain.runs.claiming import record_death
 from jamtrain.runs.local_launcher import Local
 from jamtrain.runs.progress import Show, Tally, Work
-from jamtrain.runs.slurm_launcher import Slurm
+from jamtrain.runs.slurm.commands import is_too_many
+from jamtrain.runs.slurm.launcher import Slurm
 
 PLUGINS = "hydra_plugins.jamtrain_plugins.plugins"
 
@@ -127,6 +129,9 @@ def launch_elsewhere(
     with _watching(list(jobs), tally):
         while batches:
             batch = batches.popleft()
+            if (room := stock_slurm.wait_for_room(config, len(batch))) < len(batch):
+                batches.appendleft(batch[room:])
+                batch = batch[:room]
             lost = _launch_stock(
                 launcher, config, {job: jobs[job] for job in batch}, fresh.index(batch[0]), reasons
             )
@@ -151,19 +156,24 @@ def _launch_stock(
     them, so those that were running are run again one by one, which shows whose death it was.
     """
     submitted_before = _submitit_jobs(config)
-    try:
-        returns = launcher.launch(list(jobs.values()), initial_job_idx=first)
-        reasons |= {job: error for job, each in zip(jobs, returns, strict=True) if (error := _error_in(each))}
-        return []
-    except Exception as error:
-        said = f"{type(error).__name__}: {' '.join(str(error).split())[:400]}"
-    for each in (
-        submitted := [job for name, job in _submitit_jobs(config).items() if name not in submitted_before]
-    ):
-        each.wait()
+
+    def submitted_since() -> list[Any]:
+        return [job for name, job in _submitit_jobs(config).items() if name not in submitted_before]
+
+    with stock_slurm.looked_after(config, submitted_since):
+        try:
+            returns = zip(jobs, launcher.launch(list(jobs.values()), initial_job_idx=first), strict=True)
+            reasons |= {job: error for job, each in returns if (error := _error_in(each))}
+            return []
+        except Exception as error:
+            said = f"{type(error).__name__}: {' '.join(str(error).split())[:400]}"
+        for each in (submitted := submitted_since()):
+            each.wait()
     lost = [job for job in jobs if not (job / RESULT).exists()]
     waiting = [job for job in lost if read_result(job)["status"] == PENDING]
     if len(waiting) == len(jobs) and not submitted:
+        if is_too_many(said) and len(waiting) > 1:  # others took the room that there was
+            return [waiting[: len(waiting) // 2], waiting[len(waiting) // 2 :]]
         raise JamtrainError(f"the launcher started no job ({said}). Check the hydra.launcher settings")
     reasons |= dict.fromkeys(lost, f"its process died ({said})")
     if submitted:

@@ -23,7 +23,7 @@ from jamtrain.app.config.jobs import CheckedJob
 from jamtrain.app.config.request import Request, firsts
 from jamtrain.app.config.sweep_jobs import checked_jobs, job_at, require_same_background
 from jamtrain.app.config.words import Word, read_word
-from jamtrain.app.launch import launchers
+from jamtrain.app.launch import launchers, stock_slurm
 from jamtrain.app.launch.entry import enter_hydra
 from jamtrain.app.launch.task_function import RunFolder, numbers_in, objective_of
 from jamtrain.errors import InputError, JamtrainError, unknown_choice
@@ -64,6 +64,7 @@ class Sweeping:
         request = self.request
         _, kind = launchers.OURS.get(request.first.hydra["launcher"]["_target_"], (None, None))
         self.place: Any = kind and build(kind, request.first.resolved("hydra.launcher"), "hydra.launcher")
+        stock_slurm.require_one_task(request.first.hydra["launcher"])
         self._waits = self.place is None or self.place.wait
         if request.searches and (request.source_sweep or not self._waits):
             raise InputError("a search needs hydra.launcher.wait=true, and cannot have a sweep as its source")

@@ -1,0 +1,1 @@
+"""A sweep on SLURM, as job arrays through submitit."""
