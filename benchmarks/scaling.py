@@ -21,8 +21,8 @@ from jamtrain.mechanics.sparse.pairs import Indices
 from jamtrain.mechanics.sparse.workspace import Workspace
 from jamtrain.packing.mixture import Mixture
 from jamtrain.packing.particles import Packing
-from jamtrain.training.leg import train
 from jamtrain.training.optimizers import Optimizer
+from jamtrain.training.reaching import train
 
 # The dimension and the number of particles.
 Size = tuple[int, int]

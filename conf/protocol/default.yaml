@@ -1,2 +1,2 @@
-# Lower the rate as the cycles settle.
-rule: anneal
+# Age under a weak drift, and retry only if that leaves an end unmarked.
+rule: age

@@ -2,3 +2,4 @@
 rule: paper
 max_cycles: 30
 max_steps: 3000
+max_first_steps: 10000

@@ -34,7 +34,7 @@ from .packing.mixture import Mixture as Mixture
 from .packing.particles import Packing as Packing
 from .records.tables.sweep_tables import load_sweep as load_sweep
 from .training.cycle import cycle as cycle
-from .training.leg import train as train
 from .training.optimizers import Optimizer as Optimizer
 from .training.protocol import CycleProtocol as CycleProtocol
 from .training.protocol import Range as Range
+from .training.reaching import train as train

@@ -17,9 +17,9 @@ from jamtrain.memory.predictions import probe
 from jamtrain.memory.readout import ReadoutSettings, readout
 from jamtrain.packing.mixture import Mixture
 from jamtrain.training.cycle import cycle
-from jamtrain.training.leg import train
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import CycleProtocol, Range
+from jamtrain.training.reaching import train
 
 SMOOTH = Toy2D((-0.04, 0.06202), kink=False)
 STEEPEST = Optimizer("steepest", 2e-4, 2e-4)

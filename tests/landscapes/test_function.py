@@ -8,9 +8,9 @@ from jamtrain.errors import InputError
 from jamtrain.float64_jax import jnp
 from jamtrain.landscapes.function import FunctionLandscape
 from jamtrain.training.cycle import cycle
-from jamtrain.training.leg import train
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import Range
+from jamtrain.training.reaching import train
 
 STEEPEST = Optimizer("steepest", 1e-2, 1e-2)
 

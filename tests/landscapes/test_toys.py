@@ -13,9 +13,9 @@ from jamtrain.memory.discontinuities import probe_line
 from jamtrain.memory.edges import find_edges
 from jamtrain.memory.readout import ReadoutSettings, readout
 from jamtrain.training.cycle import cycle
-from jamtrain.training.leg import train
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import CycleProtocol, Range
+from jamtrain.training.reaching import train
 
 STEP = 2e-4
 STEEPEST = Optimizer("steepest", STEP, STEP)

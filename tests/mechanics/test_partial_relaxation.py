@@ -13,7 +13,7 @@ from jamtrain.mechanics.equilibrium import HERTZ, measure, prepare
 from jamtrain.mechanics.observables import observable_named
 from jamtrain.mechanics.solid import engine_named
 from jamtrain.packing.mixture import Mixture
-from jamtrain.training.leg import train
+from jamtrain.training.reaching import train
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ import pytest
 
 import jamtrain
 from jamtrain import Optimizer, Range, ReadoutSettings
-from jamtrain.memory.readout import Reading, theta_perp
+from jamtrain.memory.readings import Reading, theta_perp
 
 STEP = 1e-3
 # A ridge along y = 0. Uphill of where a path meets it, the path follows it, and comes back another way.

@@ -12,7 +12,7 @@ from jamtrain.mechanics.observables import Ratio, builtin_observables, response_
 from jamtrain.mechanics.potentials import CustomPotential, Morse, PowerLaw
 from jamtrain.mechanics.solid import ENGINES, Health, engine_named
 from jamtrain.packing.mixture import Mixture
-from jamtrain.training.leg import train
+from jamtrain.training.reaching import train
 
 VALUE_TOLERANCE, GRADIENT_TOLERANCE = 1e-7, 1e-5
 

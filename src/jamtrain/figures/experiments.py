@@ -30,7 +30,8 @@ def plot_first_readouts(sweep: SweepTables) -> Figure | None:
             columns.append(readout.ReadoutColumn(rows, None, f"{title}\n{run['status']}"))
         for _, memory in own.iterrows():
             status = run["status"] if pd.isna(run.get("training_status")) else run["training_status"]
-            outcome = readout.outcome_in_words(status, run["cycles"], memory["memory"])
+            retries = None if pd.isna(run["retries"]) else run["retries"]
+            outcome = readout.outcome_in_words(status, run["cycles"], memory["memory"], retries)
             feature = rows[rows["feature"] == memory["feature"]]
             trained, *beside = ranges[run["group"], memory["feature"]]
             columns.append(readout.ReadoutColumn(feature, trained, f"{title}\n{outcome}".strip(), beside))

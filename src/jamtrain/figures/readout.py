@@ -106,7 +106,7 @@ def plot_readout(table: pd.DataFrame, training: Training | None = None) -> Figur
             columns.append(ReadoutColumn(rows, None))
             continue
         kind = assess(training, table, feature).kind
-        title = outcome_in_words(training.verdict.status, len(training.cycles) - 1, kind)
+        title = outcome_in_words(training.verdict.status, len(training.cycles) - 1, kind, training.retries)
         trained = training.ranges[feature]
         columns.append(ReadoutColumn(rows, trained, title, on_same_axis(trained, training.ranges)))
     return plot_readout_columns(columns)
@@ -122,10 +122,11 @@ def plot_readout_columns(columns: Sequence[ReadoutColumn]) -> Figure:
     return figure
 
 
-def outcome_in_words(status: str, cycles: int, kind: str | None) -> str:
+def outcome_in_words(status: str, cycles: int, kind: str | None, retries: int | None = None) -> str:
     count = f"{cycles} cycle{'s' * (cycles != 1)}"
     if status == "absorbed":
-        return f"absorbed after {count}" + (f"\n{MEMORY_IN_WORDS.get(kind, kind)}" if kind else "")
+        how = "" if retries is None else ", by retrying" if retries else ", by cycling alone"
+        return f"absorbed after {count}" + (f"\n{MEMORY_IN_WORDS.get(kind, kind)}{how}" if kind else "")
     if status == "not_absorbed":
         return f"not absorbed after {count}"
     return f"{status} in cycle {cycles}" if cycles else f"{status} in the first training"

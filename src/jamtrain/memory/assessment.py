@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jamtrain.landscapes.interface import Landscape
+from jamtrain.memory.backing import backing
 from jamtrain.memory.edges import Edges, find_edges, last_curve
 from jamtrain.training.history import Training
 from jamtrain.training.protocol import Range
@@ -25,6 +27,10 @@ class Memory:
         kind: `two_sided`, `lower_only`, `upper_only` or `none`. Only an absorbed run has a memory.
         lower, upper, others: the edges found, whatever the kind.
         lower_rise, upper_rise: dtheta_rp a quarter of the width outside, over its median inside.
+        formed_by: `cycling` if the run never retried, and `retrying` if its state was selected.
+        lower_backing, upper_backing: `contact` if a Type 2 kink made by a contact lies within a tenth of the
+            width of that edge, `constraint` or `function` for another Type 2 kink, and `none` if the path
+            only bends. None for an end that is not remembered, or that was not searched.
     """
 
     kind: str
@@ -33,9 +39,22 @@ class Memory:
     others: tuple[float, ...]
     lower_rise: float | None
     upper_rise: float | None
+    formed_by: str = "cycling"
+    lower_backing: str | None = None
+    upper_backing: str | None = None
 
 
-def assess(training: Training, table: "pd.DataFrame", feature: int = 0) -> Memory:
+def assess(
+    training: Training, table: "pd.DataFrame", feature: int = 0, *, landscape: Landscape | None = None
+) -> Memory:
+    """Judge whether a training left a memory of its range.
+
+    Args:
+        training: what `cycle` returned.
+        table: what `readout` returned for it. Its last cycle is judged.
+        feature: which of the training's ranges, counted from 0.
+        landscape: the one that was trained. With it, each remembered edge is searched for a kink.
+    """
     trained = training.ranges[feature]
     rows = last_curve(table[table["feature"] == feature])
     edges = find_edges(rows) if len(rows) else Edges()
@@ -48,7 +67,15 @@ def assess(training: Training, table: "pd.DataFrame", feature: int = 0) -> Memor
         for edge, end, rise in zip((edges.lower, edges.upper), (trained.min, trained.max), rises, strict=True)
     )
     kind = "two_sided" if lower and upper else "lower_only" if lower else "upper_only" if upper else "none"
-    return Memory(kind, edges.lower, edges.upper, edges.others, *rises)
+    lower_backing, upper_backing = (
+        backing(landscape, training, feature, end, edge)
+        if landscape and remembered and edge is not None
+        else None
+        for end, (remembered, edge) in enumerate([(lower, edges.lower), (upper, edges.upper)])
+    )
+    formed_by = "retrying" if training.retries else "cycling"
+    found = edges.lower, edges.upper, edges.others
+    return Memory(kind, *found, rises[0], rises[1], formed_by, lower_backing, upper_backing)
 
 
 def _rise(rows: "pd.DataFrame", trained: Range, end: float, outwards: int) -> float | None:

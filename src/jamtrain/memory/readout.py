@@ -4,18 +4,18 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jamtrain.arrays import Floats
 from jamtrain.errors import InputError, require_at_least, require_positive
-from jamtrain.landscapes.interface import Landscape, Point
-from jamtrain.training.history import Cycle, Training, root_mean_square
-from jamtrain.training.leg import LegResult, run_leg
+from jamtrain.landscapes.interface import Landscape
+from jamtrain.memory.readings import Reading, Side, sides_of
+from jamtrain.training.history import Cycle, Training
+from jamtrain.training.leg import run_leg
 from jamtrain.training.protocol import Range, require_step_limit
 
 if TYPE_CHECKING:
@@ -67,26 +67,6 @@ class ReadoutSettings:
         return [float(f"{target:.12g}") for target in trained.min + grid * trained.width / self.resolution]
 
 
-class Reading(NamedTuple):
-    """A row of the readout table, with the paper's six measures.
-
-    `n_steps`, `theta_perp`, `ncc_net` and `ncc_cum` are of the way out, and `dtheta_rp` and `dr_rp` compare
-    the start with the return. `status` is `converged`, or else that of the first way that was not. Where the
-    landscape gave out, the distances are NaN.
-    """
-
-    cycle: int
-    target: float
-    n_steps: int
-    theta_perp: float
-    dtheta_rp: float
-    dr_rp: float
-    ncc_net: int
-    ncc_cum: int
-    status: str
-    feature: int
-
-
 class _Cancelled(Exception):
     pass
 
@@ -100,46 +80,67 @@ def readout(
     done: Iterable[Reading] = (),
     on_reading: Callable[[Sequence[Reading], int], None] | None = None,
 ) -> "pd.DataFrame":
-    """A table of `Reading`s for each range (`feature`), on `workers` threads, by default one a core.
+    """Read a memory out: a table with a `Reading` in each row, for each range, cycle and target.
 
-    `on_reading` gets the readings so far and the number wanted. Those passed back as `done` are not redone.
+    Args:
+        landscape: the one that was trained.
+        training: what `cycle` returned.
+        settings: the cycles and the targets to read.
+        workers: threads, by default one a core. The table does not depend on them.
+        done: readings that `on_reading` was given, which are not taken again.
+        on_reading: called with the readings so far and the number wanted.
     """
     import pandas as pd
 
     settings = settings or ReadoutSettings()
-    wanted = {
-        (feature, cycle.index, target)
-        for feature, trained in enumerate(training.ranges)
-        for cycle in _cycles_to_read(training, settings)
-        if cycle.index or not feature  # the first training is of the first feature alone
-        for target in settings.targets_for(trained)
-    }
-    readings = [each for each in done if _key(each) in wanted]
     cancelled = threading.Event()
 
     def stop_if_cancelled(n_steps: int, loss: float) -> None:
         if cancelled.is_set():
             raise _Cancelled
 
-    read = partial(_read, landscape, training, settings, stop_if_cancelled)
+    train = partial(
+        run_leg,
+        landscape,
+        optimizer=replace(training.optimizer, meta_learning_rate=0.0),
+        rate=settings.learning_rate or training.optimizer.final_learning_rate,
+        max_steps=settings.max_steps,
+        tolerance=settings.tolerance or training.protocol.tolerance,
+        on_step=stop_if_cancelled,
+    )
+    sides = [
+        side
+        for feature, trained in enumerate(training.ranges)
+        for cycle in _cycles_to_read(training, settings)
+        if cycle.index or not feature  # the first training is of the first feature alone
+        for side in sides_of(landscape, training, feature, cycle, settings.targets_for(trained), train)
+    ]
+    wanted = {(side.feature, side.cycle.index, target) for side in sides for target in side.targets}
+    readings = [each for each in done if _key(each) in wanted]
+    missing = wanted - {_key(each) for each in readings}
+
+    def to_read(side: Side) -> list[float]:
+        return [target for target in side.targets if (side.feature, side.cycle.index, target) in missing]
+
     with ThreadPoolExecutor(workers or available_cores()) as pool:
         try:
-            missing = sorted(wanted - {_key(each) for each in readings})
-            for future in as_completed([pool.submit(read, *key) for key in missing]):
-                readings.append(future.result())
-                if on_reading:
-                    on_reading(tuple(readings), len(wanted))
+            ways_out = {pool.submit(side.forks, settings.max_steps): side for side in sides if to_read(side)}
+            running: set[Future[Any]] = set(ways_out)
+            while running:
+                finished, running = wait(running, return_when=FIRST_COMPLETED)
+                for future in finished:
+                    if side := ways_out.get(future):
+                        forks = future.result()
+                        running |= {pool.submit(side.read, fork, to_read(side)) for fork in forks}
+                        continue
+                    for reading in future.result():
+                        readings.append(reading)
+                        if on_reading:
+                            on_reading(tuple(readings), len(wanted))
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)
     return pd.DataFrame(sorted(readings, key=_key), columns=list(Reading._fields))
-
-
-def theta_perp(theta: Floats, lower: Floats, upper: Floats) -> float:
-    """The distance from theta to the line through the parameters at the two ends of the range."""
-    line, offset = lower - upper, theta - upper
-    along = offset @ line / (line @ line) if line.any() else 0.0
-    return float(np.linalg.norm(offset - along * line))
 
 
 def available_cores() -> int:
@@ -158,44 +159,4 @@ def _cycles_to_read(training: Training, settings: ReadoutSettings) -> list[Cycle
     named = [
         last if index == -1 else training.cycles[index] for index in settings.cycles if index <= last.index
     ]
-    return [cycle for cycle in named if cycle.whole]
-
-
-def _read(
-    landscape: Landscape,
-    training: Training,
-    settings: ReadoutSettings,
-    on_step: Callable[[int, float], None],
-    feature: int,
-    index: int,
-    target: float,
-) -> Reading:
-    trained, cycle = training.ranges[feature], training.cycles[index]
-    start = training.ends(cycle, feature)[1] if index else cycle.end
-
-    def train_to(point: Point, value: float) -> LegResult:
-        return run_leg(
-            landscape,
-            point,
-            trained.leg(value),
-            replace(training.optimizer, meta_learning_rate=0.0),
-            rate=settings.learning_rate or training.optimizer.final_learning_rate,
-            max_steps=settings.max_steps,
-            tolerance=settings.tolerance or training.protocol.tolerance,
-            on_step=on_step,
-        )
-
-    out = train_to(start, target)
-    back = out if out.gave_out else train_to(out.end, trained.max)
-    perpendicular = dtheta = dr = math.nan
-    last = training.last_whole_cycle
-    if last and last.index and not out.gave_out:
-        lower, upper = training.ends(last, feature)
-        perpendicular = theta_perp(out.end.theta, lower.theta, upper.theta)
-    if not back.gave_out:
-        dtheta = root_mean_square(back.end.theta - start.theta)
-        dr = landscape.state_distance(start, back.end)
-    status = back.status if out.converged or back.gave_out else out.status
-    return Reading(
-        index, target, out.n_steps, perpendicular, dtheta, dr, out.ncc_net, out.ncc_cum, status, feature
-    )
+    return [cycle for cycle in dict.fromkeys(named) if cycle.whole]

@@ -52,13 +52,15 @@ def load_training(folder: Path) -> Training | None:
     return _load(folder, "training", Training)
 
 
-def save_readings(folder: Path, training: Training, readings: tuple[Reading, ...]) -> None:
-    _save(folder, "readings", _Readings(len(training.cycles), readings))
+def save_readings(
+    folder: Path, training: Training, readings: tuple[Reading, ...], name: str = "readings"
+) -> None:
+    _save(folder, name, _Readings(len(training.cycles), readings))
 
 
-def load_readings(folder: Path, training: Training) -> tuple[Reading, ...]:
+def load_readings(folder: Path, training: Training, name: str = "readings") -> tuple[Reading, ...]:
     """The readings already taken of this very training."""
-    stored = _load(folder, "readings", _Readings)
+    stored = _load(folder, name, _Readings)
     return stored.readings if stored and stored.n_cycles == len(training.cycles) else ()
 
 

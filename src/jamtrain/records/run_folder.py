@@ -33,9 +33,20 @@ from jamtrain.training.history import Cycle
 CONFIG, RESULT, LOG, LOCK = "config.json", "result.json", "run.log", ".lock"
 CYCLES, READOUT, LOSSES, DISCONTINUITIES = "cycles.csv", "readout.csv", "losses.csv", "discontinuities.csv"
 FIGURES, FINAL, TRAJECTORY = "figures", "final", "trajectory.gsd"
+READOUT_WITHOUT_RETRIES = "readout_without_retries.csv"
 
 # What a run may overwrite or remove, as patterns.
-WRITTEN = (RESULT, CYCLES, READOUT, LOSSES, DISCONTINUITIES, f"{FIGURES}/*.png", f"{FINAL}.*", TRAJECTORY)
+WRITTEN = (
+    RESULT,
+    CYCLES,
+    READOUT,
+    LOSSES,
+    DISCONTINUITIES,
+    f"{FIGURES}/*.png",
+    f"{FINAL}.*",
+    TRAJECTORY,
+    READOUT_WITHOUT_RETRIES,
+)
 
 # Present from when a job is set up until a process takes it on.
 QUEUED = ".queued"
@@ -143,6 +154,7 @@ def cycle_row(cycle: Cycle) -> dict[str, Any]:
         "retry": cycle.retry,
         "absorbed": cycle.absorbed,
         "flaws": " ".join(cycle.flaws or ()),
+        "stage": cycle.stage,
     }
 
 

@@ -51,6 +51,7 @@ class Tally:
         self.results[job] = result
         cycles = f" after {counted(result['cycles'], 'cycle')}" if result.get("task") == "cycle" else ""
         memory = f", memory: {result['memory']['kind'].replace('_', ' ')}" if "memory" in result else ""
+        memory += ", by retrying" * bool(result.get("retries"))
         log.info(
             "[%d/%d] %s: %s", len(self.results), self.n_jobs, job.name, result["status"] + cycles + memory
         )

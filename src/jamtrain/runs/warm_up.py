@@ -13,7 +13,7 @@ from jamtrain.records import checkpoints
 from jamtrain.runs.experiment import Experiment
 from jamtrain.runs.progress import explaining_compilation
 from jamtrain.signals import safely_interruptible
-from jamtrain.training.leg import train
+from jamtrain.training.reaching import train
 
 # The smallest packings that are safely jammed, for compiling on.
 _SPECIMENS = {2: Mixture(64, 2, 2, 0.95), 3: Mixture(128, 2, 3, 0.75)}

@@ -1,4 +1,4 @@
-"""The default rule between cycles: cool until absorbed, and retry a state that only rides a soft mode."""
+"""The rule `anneal`: cool until absorbed, and retry a state that only rides a soft mode."""
 
 from collections.abc import Sequence
 

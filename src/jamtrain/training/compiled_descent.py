@@ -9,7 +9,7 @@ from numba.extending import overload_method, register_jitable
 from jamtrain.arrays import Floats
 from jamtrain.landscapes.compiled_penalty import PENALTY_SOURCES
 from jamtrain.mechanics.sparse.compiling import cache_folder, compiler
-from jamtrain.training.descent import descend, learn_rate
+from jamtrain.training.descent import descend, learn_rate, slide_along
 from jamtrain.training.steppers import COMPILED_STEPPERS
 
 _SOURCES = (
@@ -18,6 +18,7 @@ _SOURCES = (
 )
 
 register_jitable(learn_rate)
+register_jitable(slide_along)
 
 
 @overload_method(types.BaseNamedTuple, "step", strict=False)  # type: ignore[call-arg]

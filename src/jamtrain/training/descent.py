@@ -20,6 +20,7 @@ class Outcome(IntEnum):
     OUT_OF_STEPS = 2
     ZERO_GRADIENT = 3
     UNHEALTHY = 4
+    HALTED = 5
 
 
 class Goal(NamedTuple):
@@ -28,6 +29,8 @@ class Goal(NamedTuple):
     Attributes:
         dwell: once past the target, swing across it with full steps this many times before landing.
         noise: rows to add to the full steps before the target is passed, in turn. It may have none.
+        slide: the longest step along a kink, taken when two gradients in a row point against each other.
+        halt: stop before the first step that depends on how far off the target is.
     """
 
     target: float
@@ -37,6 +40,8 @@ class Goal(NamedTuple):
     meta_learning_rate: float
     dwell: int
     noise: Floats
+    slide: float
+    halt: bool
 
 
 class Trace(NamedTuple):
@@ -47,13 +52,16 @@ class Trace(NamedTuple):
 
 
 class Descent(NamedTuple):
-    """Where a leg has got to. `theta` and `step`, the last change of theta, are updated in place.
+    """Where a leg has got to. Its arrays are updated in place.
+
+    `step` is the last change of theta. `before` is the gradient of F that gave it, or zero after a slide.
 
     `outcome` and `health` are plain integers, because numba takes 0.3 ms a call to recognise enums.
     """
 
     theta: Floats
     step: Floats
+    before: Floats
     rate: float
     n_steps: int = 0
     n_past: int = 0  # evaluations since the target was first passed
@@ -67,7 +75,7 @@ class Descent(NamedTuple):
 
 def descend(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace, at: Descent, pause: int) -> Descent:
     """Go down loss = ((F - target) / unit)^2 + penalty until the leg ends or reaches step `pause`."""
-    theta, step, rate, n, n_past, mean, mean_square, value, norm, outcome, health = at
+    theta, step, before, rate, n, n_past, mean, mean_square, value, norm, outcome, health = at
     while outcome == Outcome.RUNNING and n < pause:
         sample = tracker.evaluate(theta)
         health = sample.health.value
@@ -76,6 +84,7 @@ def descend(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace, at: De
             break
         if n_past or (sample.value - goal.target) * (value - goal.target) <= 0:
             n_past += 1
+        last_error = (value - goal.target) / goal.unit
         value, norm = sample.value, math.sqrt((sample.gradient * sample.gradient).sum()) / goal.unit
         error = (value - goal.target) / goal.unit
         loss = error * error + sample.penalty
@@ -90,6 +99,8 @@ def descend(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace, at: De
             outcome = Outcome.OUT_OF_STEPS.value
         elif flat and health == Health.OK:
             outcome = Outcome.ZERO_GRADIENT.value
+        elif goal.halt and (n_past > 0 or sample.penalty > 0 or rate * norm > abs(error)):
+            outcome = Outcome.HALTED.value
         else:
             if goal.meta_learning_rate > 0 and n > 0:
                 slope = (gradient * step).sum() * (1 - rate)
@@ -102,9 +113,30 @@ def descend(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace, at: De
                 step *= abs(error / predicted)
             elif len(goal.noise) and not n_past:
                 theta += goal.noise[n % len(goal.noise)]
+            if goal.slide > 0 and not dwelling and sample.penalty == 0:
+                if (before * sample.gradient).sum() < 0 < error * last_error:
+                    nearer = error if abs(error) < abs(last_error) else last_error
+                    theta += slide_along(before, sample.gradient, nearer * goal.unit, goal.slide)
+                    before[:] = 0.0
+                else:
+                    before[:] = sample.gradient
             theta += step
             n += 1
-    return Descent(theta, step, rate, n, n_past, mean, mean_square, value, norm, outcome, health)
+    return Descent(theta, step, before, rate, n, n_past, mean, mean_square, value, norm, outcome, health)
+
+
+def slide_along(first: Floats, second: Floats, error: float, longest: float) -> Floats:
+    """A step along the kink between two gradients, half of the way to the target.
+
+    They differ by a multiple of the kink's normal, so the shortest vector on the line through them is the
+    gradient along the kink. Plain steps go the same way, but spend nearly all their length crossing it.
+    """
+    normal = first - second
+    along = first - normal * ((first * normal).sum() / (normal * normal).sum())
+    slope = math.sqrt((along * along).sum())
+    if slope == 0:
+        return along
+    return along * (-math.copysign(min(longest, abs(error) / (2 * slope)), error) / slope)
 
 
 def learn_rate(

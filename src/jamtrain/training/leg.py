@@ -1,7 +1,7 @@
 """One leg: train an observable to a target."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,7 +12,7 @@ from jamtrain.landscapes.interface import Health, Landscape, Point, Tracker, bra
 from jamtrain.signals import safely_interruptible
 from jamtrain.training.descent import Descent, Goal, Outcome, Trace, descend
 from jamtrain.training.optimizers import Optimizer, Stepper
-from jamtrain.training.protocol import Leg, require_step_limit
+from jamtrain.training.protocol import Leg
 from jamtrain.training.steppers import COMPILED_STEPPERS
 from jamtrain.training.trials import trial_beside
 
@@ -26,6 +26,7 @@ _OUTCOMES = {
     Outcome.CONVERGED: "converged",
     Outcome.OUT_OF_STEPS: "not_converged",
     Outcome.ZERO_GRADIENT: "zero_gradient",
+    Outcome.HALTED: "halted",
 }
 _FAILURES = {
     Health.UNJAMMED: "unjammed",
@@ -72,6 +73,10 @@ class LegResult:
     def gave_out(self) -> bool:
         return self.status in _FAILURES.values()
 
+    def __repr__(self) -> str:
+        aim = f"{self.leg.observable} -> {self.leg.target:g}"
+        return f"LegResult({aim}: {self.status} at {self.value:.6g} after {self.n_steps} steps)"
+
     def without_trace(self) -> "LegResult":
         return replace(self, losses=np.empty(0), changes=np.empty(0, np.int64))
 
@@ -88,11 +93,13 @@ def run_leg(
     tolerance: float,
     dwell: int = 0,
     noise: Floats | None = None,
+    slide: float = 0.0,
+    halt: bool = False,
     on_step: OnStep | None = None,
 ) -> LegResult:
     """Train from `start`. `on_step(n_steps, loss)` is called a few times a second, and at the end.
 
-    `dwell` and `noise` are those of `Goal`. The steps of a dwell come on top of `max_steps`.
+    `dwell`, `noise`, `slide` and `halt` are those of `Goal`. The steps of a dwell come on top of `max_steps`.
     """
     leg = leg._replace(observable=leg.observable or landscape.default_observable)
     goal = Goal(
@@ -103,13 +110,15 @@ def run_leg(
         meta_learning_rate=float(optimizer.meta_learning_rate),
         dwell=dwell,
         noise=np.empty((0, len(start.theta))) if noise is None else noise,
+        slide=float(slide),
+        halt=halt,
     )
     tracker = landscape.follow(start, leg.observable, leg.environment)
     stepper = optimizer.stepper(start.theta, trial_beside(landscape, tracker, leg.observable, goal.target))
     trace = Trace(np.full(max_steps + dwell + 1, np.nan), np.zeros(max_steps + dwell + 1, np.int64))
     advance = _descent(tracker, stepper, goal, trace)
 
-    at = advance(Descent(start.theta.copy(), 0 * start.theta, float(rate)), 1)
+    at = advance(Descent(start.theta.copy(), 0 * start.theta, 0 * start.theta, float(rate)), 1)
     first_branch, stride = tracker.branch(), FIRST_STRIDE
     while at.outcome == Outcome.RUNNING:
         began = time.perf_counter()
@@ -151,26 +160,15 @@ def _descent(
     return partial(descend, tracker, stepper, goal, trace)
 
 
-def train(
-    landscape: Landscape,
-    target: float,
-    observable: str | None = None,
-    *,
-    optimizer: Optimizer | None = None,
-    max_steps: int = 30_000,
-    tolerance: float = 1e-16,
-    on_step: OnStep | None = None,
-) -> LegResult:
-    """Train a landscape from its start to one target."""
-    optimizer = optimizer or Optimizer()
-    require_step_limit("max_steps", max_steps)
-    return run_leg(
-        landscape,
-        landscape.start,
-        Leg(observable or "", target),
-        optimizer,
-        rate=optimizer.learning_rate,
-        max_steps=max_steps,
-        tolerance=tolerance,
-        on_step=on_step,
+def joined(parts: Sequence[LegResult], ending: LegResult | None = None) -> LegResult:
+    """Legs run one after another, as one leg that ends as `ending` does, by default the last of them."""
+    if len(parts) == 1:
+        return parts[0]
+    first, *later = parts
+    return replace(
+        ending or parts[-1],
+        n_steps=sum(part.n_steps for part in parts),
+        ncc_cum=sum(part.ncc_cum for part in parts),
+        losses=np.concatenate([first.losses, *(part.losses[1:] for part in later)]),
+        changes=np.concatenate([first.changes, *(part.changes[1:] for part in later)]),
     )

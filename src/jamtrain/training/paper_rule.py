@@ -18,13 +18,13 @@ def decide(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtoc
         return verdicts.gave_out(last)
     if last.absorbed:
         return verdicts.absorbed(last, n_retries=0)
-    if last.retry == "refine":
+    if last.stage == "refine":
         return verdicts.unfinished(history, optimizer, "not_absorbed")
     if last.index and is_smooth(last):
-        return Plan(optimizer.final_learning_rate, retry="refine")
+        return Plan(optimizer.final_learning_rate, stage="refine")
     if last.index >= protocol.max_cycles:
         return verdicts.unfinished(history, optimizer, "not_absorbed")
-    return Plan(last.legs[-1].rate)
+    return Plan(last.legs[-1].rate if protocol.reset_rate == "never" else optimizer.learning_rate)
 
 
 def is_smooth(cycle: Cycle) -> bool:

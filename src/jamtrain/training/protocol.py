@@ -26,8 +26,12 @@ class Leg(NamedTuple):
 class Range:
     """The values that a cycle visits: from `max` down to `min` and back, in equal steps of at most `step`.
 
-    They are targets for `observable`, by default the landscape's own. If `hold` is given the target stays
-    at that value, and they are values of the environment instead.
+    Attributes:
+        min, max: the ends, in the observable's own units.
+        step: the longest leg. The command's default is a fifth of the width.
+        observable: the name of what is trained, by default the landscape's own.
+        hold: keep the target at this value. The other numbers are then values of the environment, which for
+            a packing is its packing fraction.
     """
 
     min: float = 0.0
@@ -74,37 +78,44 @@ def turning_legs(ranges: Sequence[Range]) -> list[tuple[int, int]]:
     return [(last - 1 - len(each.legs()) // 2, last - 1) for each, last in zip(ranges, lasts, strict=True)]
 
 
-RULES = ("anneal", "paper")
+RULES = ("age", "anneal", "paper")
 NOISE_TIMES = ("leg", "step")
+RESET_TIMES = ("never", "cycle", "leg")
 
 
 @dataclass(frozen=True)
 class CycleProtocol:
     """When a leg ends, what changes between cycles, and when cycling ends. docs/protocol.md has the reasons.
 
-    Dwells, kicks and retries belong to annealing: an optimiser whose two rates are equal gets none.
+    An optimiser whose two rates are equal gets no dwell, kick, drift or retry.
 
     Attributes:
-        rule: `anneal` lowers the rate after each cycle that meets its targets. `paper` keeps the
-            meta-learned rate until a cycle is smooth, and then runs one refinement cycle.
-        max_cycles: cycles after the first training.
-        max_steps: steps in a leg. `anneal` allows three times as many at the final rate.
+        rule: `age` cycles under a weak drift that dies away. `anneal` lowers the rate after each cycle that
+            meets its targets. `paper` keeps the meta-learned rate until a cycle is smooth, and then runs one
+            refinement cycle. Or a function of the cycles so far, the optimiser and this protocol, which
+            returns the next `Plan` or a `Verdict`.
+        max_cycles: cycles after the first training, retries included.
+        max_steps: steps in a leg. `age` and `anneal` allow three times as many at the final rate.
         max_first_steps: steps in the first training.
         tolerance: a leg has met its target below this loss.
         absorbed_below: a cycle has returned to its start if its `dtheta` is below this many final rates.
-            By default see `cycle.ABSORBED_BELOW`.
+            By default 0.3 for `steepest`, or 1 after three cycles at the final rate, and 30 for the others.
         dwell: steps of swinging across the target at each end of the range, while the rate is high.
         kick: the size of the random change of each parameter that frees a trapped training.
         nudge: the size of the random change that starts a retry from an absorbed state.
-        max_retries: how often an absorbed state that rests on a soft mode alone is given up for another.
+        max_retries: how often an absorbed state with a flaw is given up for another. 0 selects nothing.
         max_retry_steps: no retry begins once those before it have taken this many steps.
-        noise: the standard deviation of noise on each parameter, added every `leg` or every `step`.
+        noise: the standard deviation of noise on each parameter.
+        noise_every: whether noise is added every `leg` or every `step`.
+        drift: the length, in the units of theta, of the push that `age` adds to the drift in each cycle.
+        ageing_cycles: the cycles for which `age` drifts.
+        reset_rate: whether a meta-learned rate starts afresh on each `leg`, on each `cycle`, or `never`.
     """
 
-    rule: str | Callable[..., Any] = "anneal"
+    rule: str | Callable[..., Any] = "age"
     max_cycles: int = 1000
     max_steps: int = 3000
-    max_first_steps: int = 10_000
+    max_first_steps: int = 30_000
     tolerance: float = 1e-16
     absorbed_below: float | None = None
     dwell: int = 500
@@ -114,6 +125,9 @@ class CycleProtocol:
     max_retry_steps: int = 500_000
     noise: float = 0.0
     noise_every: str = "leg"
+    drift: float = 1e-3
+    ageing_cycles: int = 150
+    reset_rate: str = "never"
 
     def __post_init__(self) -> None:
         # A stored training has only the name of a researcher's own rule, as FILE.py:NAME or MODULE:NAME.
@@ -121,11 +135,13 @@ class CycleProtocol:
             raise unknown_choice("protocol.rule", self.rule, RULES)
         if self.noise_every not in NOISE_TIMES:
             raise unknown_choice("protocol.noise_every", self.noise_every, NOISE_TIMES)
+        if self.reset_rate not in RESET_TIMES:
+            raise unknown_choice("protocol.reset_rate", self.reset_rate, RESET_TIMES)
         require_at_least("protocol.max_cycles", self.max_cycles, 1)
         require_step_limit("protocol.max_steps", self.max_steps)
         require_step_limit("protocol.max_first_steps", self.max_first_steps)
         require_step_limit("protocol.dwell", self.dwell, least=0)
-        for name in ("kick", "nudge", "max_retries", "max_retry_steps", "noise"):
+        for name in ("kick", "nudge", "max_retries", "max_retry_steps", "noise", "drift", "ageing_cycles"):
             require_at_least(f"protocol.{name}", getattr(self, name), 0)
         require_positive("protocol.tolerance", self.tolerance)
         if self.absorbed_below is not None:

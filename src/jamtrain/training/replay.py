@@ -1,13 +1,14 @@
 """Run one cycle of a finished training again, to see each step: a training keeps only the ends of legs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 
 from jamtrain.arrays import Floats, Ints
+from jamtrain.errors import JamtrainError
 from jamtrain.landscapes.interface import Landscape, Point, Sample, Tracker
-from jamtrain.training.cycle import cycle
-from jamtrain.training.history import Cycle, Training
+from jamtrain.training.history import Plan, Training
+from jamtrain.training.one_cycle import run_cycle
+from jamtrain.training.rules import decide
 
 # Called after each evaluation with the leg's place in the cycle, the sample, and the tracker that gave it.
 OnSample = Callable[[int, Sample, Tracker], None]
@@ -17,44 +18,39 @@ def replay(
     landscape: Landscape, training: Training, index: int, on_sample: OnSample, *, seed: int = 0
 ) -> None:
     """Repeat cycle `index`. `seed` is the training's, and matters only if the cycle drew random numbers."""
+    history, optimizer, protocol = training.cycles[:index], training.optimizer, training.protocol
+    plan = training.cycles[index].plan or decide(history, optimizer, protocol)
+    if not isinstance(plan, Plan):
+        raise JamtrainError(f"cycle {index} cannot be run again, since its protocol would not have run it")
+    places: list[int] = []
 
-    n_legs = len(training.cycles[index].legs)
+    def on_sample_of_a_leg(sample: Sample, tracker: Tracker) -> None:
+        on_sample(places[-1], sample, tracker)
 
-    def on_sample_of_a_leg(place: int, sample: Sample, tracker: Tracker) -> None:
-        if place < n_legs:  # an absorbed cycle goes on to look at its two ends
-            on_sample(place, sample, tracker)
+    def on_leg(place: int) -> None:
+        if place < 0:  # an absorbed cycle would go on to look past its two ends
+            raise _CycleEnded
+        places.append(place)
 
-    def stop(cycles: Sequence[Cycle]) -> None:
-        raise _CycleEnded
-
+    watched = _Watched(landscape, on_sample_of_a_leg)
     with suppress(_CycleEnded):
-        cycle(
-            _Watched(landscape, on_sample_of_a_leg),
-            training.ranges,
-            optimizer=training.optimizer,
-            protocol=training.protocol,
-            seed=seed,
-            history=training.cycles[:index],
-            on_cycle=stop,
-        )
+        run_cycle(watched, training.ranges, optimizer, protocol, seed, history, plan, on_leg=on_leg)
 
 
 class _CycleEnded(Exception):
-    """Leaves the cycle loop after one cycle."""
+    pass
 
 
 class _Watched:
-    def __init__(self, landscape: Landscape, on_sample: OnSample) -> None:
+    def __init__(self, landscape: Landscape, on_sample: Callable[[Sample, Tracker], None]) -> None:
         self.start, self.default_observable = landscape.start, landscape.default_observable
-        self._landscape, self._on_sample, self._n_legs = landscape, on_sample, 0
+        self._landscape, self._on_sample = landscape, on_sample
 
     def unit(self, observable: str) -> float:
         return self._landscape.unit(observable)
 
     def follow(self, point: Point, observable: str, environment: float | None = None) -> Tracker:
-        on_sample = partial(self._on_sample, self._n_legs)
-        self._n_legs += 1
-        return _WatchedTracker(self._landscape.follow(point, observable, environment), on_sample)
+        return _WatchedTracker(self._landscape.follow(point, observable, environment), self._on_sample)
 
     def state_distance(self, first: Point, second: Point) -> float:
         return self._landscape.state_distance(first, second)

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jamtrain.training import looking
 from jamtrain.training.cooling import plan_at
 from jamtrain.training.history import Cycle, Plan
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import CycleProtocol
 
 # The best state is that with the least sum of these. Without a kink, a steep end has no edge at all.
-FLAW_WEIGHTS = {"steep": 8, "unblocked": 4, "straight": 2, "open": 1}
+FLAW_WEIGHTS = {"steep": 8, "unblocked": 4, "straight": 2, "open": 1} | dict.fromkeys(looking.EXPLANATIONS, 1)
 # Nudges of one absorbed state before it is reheated, and their sizes in turn, in `protocol.nudge`.
 NUDGES, NUDGE_SIZES = 12, (0.5, 1.0, 2.0)
 # A nudge is trained away at a rate that would cross it in this many steps, or at the final rate.
@@ -58,7 +59,12 @@ def next_retry(
         plan = plan_at(rate, optimizer, protocol)
         return plan._replace(kick=size, dwell=0, retry="nudge", follows=base.index, trial=True)
     plan = plan_at(optimizer.learning_rate, optimizer, protocol)
-    return plan._replace(kick=protocol.kick if len(reheats) % 2 else 0.0, retry="reheat", follows=base.index)
+    kick = protocol.kick if len(reheats) % 2 else 0.0
+    if not kick and any(
+        history[index].follows == base.index and not history[index].kicked for index in reheats
+    ):
+        kick = protocol.nudge or protocol.kick or optimizer.final_learning_rate  # or it would repeat that one
+    return plan._replace(kick=kick, retry="reheat", follows=base.index)
 
 
 def _is_worth_nudging(base: Cycle, to_beat: Cycle) -> bool:

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from jamtrain.errors import InputError, require_at_least, require_positive
-from jamtrain.training import annealing, paper_rule, verdicts
+from jamtrain.training import ageing, annealing, paper_rule, verdicts
 from jamtrain.training.history import STATUSES, Cycle, Plan, Verdict
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import CycleProtocol, require_step_limit
 
 Rule = Callable[[Sequence[Cycle], Optimizer, CycleProtocol], Plan | Verdict]
 
-BUILT_IN: dict[str, Rule] = {"anneal": annealing.decide, "paper": paper_rule.decide}
+BUILT_IN: dict[str, Rule] = {"age": ageing.decide, "anneal": annealing.decide, "paper": paper_rule.decide}
 
 
 def decide(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtocol) -> Plan | Verdict:
@@ -25,7 +27,7 @@ def decide(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtoc
     if not isinstance(decision, Plan):
         raise InputError(f"protocol.rule returned {decision!r}; it must return a Plan or a Verdict")
     # The paper's refinement cycle comes on top of its limit.
-    if len(history) > protocol.max_cycles + (decision.retry == "refine"):
+    if len(history) > protocol.max_cycles + (decision.stage == "refine"):
         last = history[-1]
         if last.absorbed:
             return verdicts.absorbed(last, n_retries=0)
@@ -49,6 +51,11 @@ def _check_plan(plan: Plan, history: Sequence[Cycle]) -> None:
     require_positive("protocol.rule: Plan.rate", plan.rate)
     require_at_least("protocol.rule: Plan.kick", plan.kick, 0)
     require_at_least("protocol.rule: Plan.patience", plan.patience, 1)
+    require_at_least("protocol.rule: Plan.slide", plan.slide, 0)
+    if plan.drift is not None and not (
+        history and np.shape(plan.drift) == history[0].end.theta.shape and np.isfinite(plan.drift).all()
+    ):
+        raise InputError("protocol.rule: Plan.drift needs a finite number for each parameter, after cycle 0")
     require_step_limit("protocol.rule: Plan.dwell", plan.dwell, least=0)
     if plan.follows is not None and not 0 <= plan.follows < len(history):
         raise InputError(f"protocol.rule: Plan.follows={plan.follows} is not one of the cycles so far")

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
+from jamtrain.training import looking, soft_modes
 from jamtrain.training.history import Cycle, Verdict
 from jamtrain.training.leg import LegResult
 from jamtrain.training.optimizers import Optimizer
-from jamtrain.training.soft_modes import EXPLANATIONS
 
 # A failed leg whose last loss is below this has found its target, and only fails to settle on it.
 CIRCLING_LOSS = 1e-6
+
+EXPLANATIONS = soft_modes.EXPLANATIONS | looking.EXPLANATIONS
 
 _GAVE_OUT = {
     "unjammed": "the packing unjammed {where}; try constraints=area_fraction or a lower "
@@ -23,7 +25,8 @@ _GAVE_OUT = {
 
 
 def absorbed(last: Cycle, n_retries: int) -> Verdict:
-    after = f", after {n_retries} {'retry' if n_retries == 1 else 'retries'}" if n_retries else ""
+    retried = f"after {n_retries} {'retry' if n_retries == 1 else 'retries'}"
+    after = f", {retried if n_retries else 'by cycling alone'}"
     warnings = tuple(f"absorbed, but {EXPLANATIONS[flaw]}" for flaw in dict.fromkeys(last.flaws or ()))
     return Verdict(
         "absorbed", f"cycle {last.index} met every target and returned to its start{after}", warnings

@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from jamtrain.app.cli.memory_lines import memory_lines
 from jamtrain.app.launch.sweeper import SweepOutcome
 from jamtrain.records.run_folder import FAILED, FIGURES, figure_paths
 from jamtrain.records.sweep_folder import REPORT, SUMMARY
@@ -18,13 +19,6 @@ from jamtrain.runs.tracking import Tracking
 
 # Each cause of failure names this many of its jobs; summary.csv has them all.
 MOST_JOBS_NAMED = 5
-
-_MEMORIES = {
-    "two_sided": "two-sided memory",
-    "lower_only": "memory of the lower end only",
-    "upper_only": "memory of the upper end only",
-    "none": "no memory",
-}
 
 
 def program() -> str:
@@ -37,8 +31,7 @@ def of_run(folder: Path, result: Mapping[str, Any], tracking: Tracking) -> list[
     if result.get("n_readings") == 0:
         lines.append("nothing was read out: there is no whole cycle among readout.cycles")
     elif "memory" in result:
-        memories = result.get("memories", [result["memory"]])
-        lines += [_memory_line(*pair) for pair in zip(memories, result["ranges"], strict=True)]
+        lines += memory_lines(result)
     if "nu" in result:
         lines.append(
             ", ".join(f"{name} = {result[name]:.9g}" for name in ("energy", "pressure", "B", "G", "nu"))
@@ -100,13 +93,3 @@ def _dashboard_lines(tracking: Tracking, source: Path | None = None) -> list[str
     if tracking.experiment not in (None, "jamtrain"):
         words.append(f"tracking.experiment={tracking.experiment}")
     return [f"dashboard: {shlex.join(words)}"] * (tracking.name == "mlflow")
-
-
-def _memory_line(memory: Mapping[str, Any], trained: Mapping[str, Any]) -> str:
-    cycled = trained["observable"] if trained["hold"] is None else "the packing fraction"
-    edges = ", ".join(
-        f"no {side} edge" if memory[side] is None else f"{side} edge at {memory[side]:.3g}"
-        for side in ("lower", "upper")
-    )
-    kind = _MEMORIES.get(memory["kind"], memory["kind"])
-    return f"{cycled} cycled over [{trained['min']:g}, {trained['max']:g}]: {kind} ({edges})"

@@ -47,11 +47,19 @@ def success_rates(sweep: SweepTables) -> pd.DataFrame:
     included, and its interval from `_low` to `_high`; so is `unjammed`. `cycles` of the absorbed runs, and
     `training_steps` and `training_seconds` of all with a verdict, have a `_median` between the quartiles
     `_low` and `_high`.
+
+    `two_sided_without_retries` is what cycling alone made, out of the runs `judged_without_retries`: all that
+    ended, but for any that retried and did not read their first attempt. Of the `remembered_ends` that were
+    searched for a kink, `backed_ends` have a contact behind them.
     """
     status = sweep.runs["status"]
     has_verdict = status.map(is_finished).astype(bool)
+    backings = sweep.runs.filter(regex=r"^(lower|upper)_backing(_\d+)?$")
     runs = sweep.runs.assign(
         ended=~status.isin(UNFINISHED),
+        judged_without_retries=~status.isin(UNFINISHED) & sweep.runs["two_sided_without_retries"].notna(),
+        remembered_ends=backings.notna().sum(axis=1),
+        backed_ends=backings.eq("contact").sum(axis=1),
         converged=status == "converged",
         unjammed=status == "unjammed",
         cycles=sweep.runs["cycles"].astype(float).where(sweep.runs["absorbed"]),
@@ -61,6 +69,11 @@ def success_rates(sweep: SweepTables) -> pd.DataFrame:
     table = groups[sweep.group_settings].first().assign(runs=groups.size(), ended=groups["ended"].sum())
     for name in ("absorbed", "two_sided", "unjammed", "converged"):
         table = _with_rate(table.assign(**{name: groups[name].sum()}), name, "ended")
+    for name, out_of in (
+        ("two_sided_without_retries", "judged_without_retries"),
+        ("backed_ends", "remembered_ends"),
+    ):
+        table = _with_rate(table.join(groups[[out_of, name]].sum().astype(int)), name, out_of)
     for name in ("cycles", *COSTS):
         for part, share in (("low", 0.25), ("median", 0.5), ("high", 0.75)):
             table[f"{name}_{part}"] = groups[name].quantile(share)

@@ -29,8 +29,11 @@ _RANGE = {
 _MEMORY = {
     "kind": "memory",
     **{name: name for name in ("lower", "upper", "others", "lower_rise", "upper_rise")},
+    **{name: name for name in ("formed_by", "lower_backing", "upper_backing")},
+    "without_retries": "memory_without_retries",
 }
 _OUTCOME = ("status", "cycles", "memory", "lower", "upper", "range_min", "range_max", "absorbed", "two_sided")
+_ORIGIN = ("two_sided_without_retries", "retries", "formed_by", "lower_backing", "upper_backing")
 _COST = ("training_steps", "training_seconds", "seconds")
 _REMARKS = ("group", "reason", "warnings")
 _NUMBERS = ("lower", "upper", "lower_rise", "upper_rise", "range_min", "range_max", "range_step", "hold")
@@ -50,7 +53,8 @@ class SweepTables:
         folder: the sweep's folder.
         varied: the names of the settings that set the jobs apart, such as `("range", "seed")`.
         runs: a row a job, ended or not, with its `status`, its cost and the columns of `memories`. Those of
-            a second range end in `_1`, and `two_sided` means every range.
+            a second range end in `_1`, and `two_sided` means every range. `two_sided_without_retries` is
+            the same of what cycling alone had made, before any retry.
         memories: a row for each trained range of each finished job; `feature` numbers the ranges from 0. It
             has the edges found, `lower` and `upper`, and the median of each measure `inside_` and `outside_`
             the range, in the last cycle read.
@@ -123,8 +127,10 @@ def load_sweep(folder: str | Path) -> SweepTables:
     results |= {name: {"status": run_folder.FAILED, "reason": why} for name, why in damaged.items()}
     readouts = readouts[~readouts["run"].isin(damaged)]
 
-    outcomes, memories = [], []
+    outcomes, memories, retries = [], [], _retries(cycles)
     for name, result in results.items():
+        if "memory" in result and name in retries:
+            result = {"retries": retries[name], **result}
         features = _features(result)
         outcomes.append(_outcome(result, features))
         absorbed = outcomes[-1]["absorbed"]
@@ -134,10 +140,10 @@ def load_sweep(folder: str | Path) -> SweepTables:
 
     found = _table(memories, ("run", "feature", "absorbed", *_RANGE.values(), *_MEMORY.values()))
     found = _with_levels(found, readouts)
-    runs = _table(outcomes, ("status", "cycles", "seconds", *_REMARKS))
+    runs = _table(outcomes, ("status", "cycles", "seconds", "retries", *_REMARKS))
     runs = pd.concat([keys, runs.drop(columns=list(keys.columns), errors="ignore")], axis=1)
     runs = _with_features(_with_cost(runs, cycles), found)
-    first, last = ("run", *varied, *_OUTCOME, *_COST), _REMARKS
+    first, last = ("run", *varied, *_OUTCOME, *_ORIGIN, *_COST), _REMARKS
     runs = runs[list(dict.fromkeys((*first, *(name for name in runs if name not in last), *last)))]
     return SweepTables(
         folder, varied, runs, *(_with_settings(each, keys) for each in (found, cycles, readouts))
@@ -178,23 +184,45 @@ def _result(run: Path) -> dict[str, Any]:
         return {"status": run_folder.FAILED, "reason": str(error)}
 
 
+def _retries(cycles: "pd.DataFrame") -> dict[Any, int]:
+    """For results that do not count their own. Those mark the paper's refinement here, which is no retry."""
+    if "retry" not in cycles:
+        return {}
+    began_one = cycles["retry"].notna() & (cycles["retry"] != "refine")
+    return {run: int(count) for run, count in began_one.groupby(cycles["run"]).sum().items()}
+
+
+def _memories_in(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    return [each for each in result.get("memories") or [result.get("memory")] if each]
+
+
 def _features(result: Mapping[str, Any]) -> list[dict[str, Any]]:
-    memories = result.get("memories") or [result.get("memory")]
+    """What cycling alone made is unknown for a run that retried and did not read its first attempt."""
+    retries, found = result.get("retries"), _memories_in(result)
+    alone = _memories_in(result.get("without_retries") or (result if retries == 0 else {}))
+    formed_by = None if retries is None else "retrying" if retries else "cycling"
+    memories = [
+        {"formed_by": formed_by, **memory, "without_retries": first.get("kind")}
+        for memory, first in zip(found, alone or [{}] * len(found), strict=True)
+    ]
     return [
         {column: trained.get(name) for name, column in _RANGE.items()}
         | {column: memory.get(name) for name, column in _MEMORY.items()}
         for trained, memory in zip(result.get("ranges") or (), memories, strict=False)
-        if memory
     ]
 
 
 def _outcome(result: Mapping[str, Any], features: list[dict[str, Any]]) -> dict[str, Any]:
     row = {name: value for name, value in result.items() if not isinstance(value, list | dict)}
-    for name in ("format_version", "memory"):
+    for name in ("format_version", "memory", "before_cycling"):
         row.pop(name, None)
+    alone = [each["memory_without_retries"] for each in features]
+    if before := result.get("before_cycling"):
+        row["lower_before_cycling"] = before["lower"]
     return row | {
         "absorbed": result.get("training_status", result["status"]) == "absorbed",
         "two_sided": bool(features) and all(each["memory"] == "two_sided" for each in features),
+        "two_sided_without_retries": None if None in alone else set(alone) == {"two_sided"},
         "warnings": "; ".join(result.get("warnings") or ()),
     }
 
@@ -224,6 +252,8 @@ def _with_cost(runs: "pd.DataFrame", cycles: "pd.DataFrame") -> "pd.DataFrame":
         training_steps=names.map(each["n_steps"].sum()).astype("Int64"),
         training_seconds=names.map(each["seconds"].sum()).astype(float),
         seconds=runs["seconds"].astype(float),
+        retries=runs["retries"].astype(float).astype("Int64"),
+        two_sided_without_retries=runs["two_sided_without_retries"].astype("boolean"),
     )
 
 

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.records import checkpoints
-from jamtrain.records.run_folder import CYCLES, FIGURES, READOUT, cycle_row, figure_paths, write_table
+from jamtrain.records.run_folder import (
+    CYCLES,
+    FIGURES,
+    READOUT,
+    READOUT_WITHOUT_RETRIES,
+    cycle_row,
+    figure_paths,
+    write_table,
+)
 from jamtrain.runs.cautions import cycling_warnings, warnings_about_start
 from jamtrain.runs.job import Job
 from jamtrain.runs.tasks import exports
@@ -19,6 +27,9 @@ from jamtrain.training.protocol import Leg, cycle_legs
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Within a stage, the terminal hears of every cycle whose number is a multiple of this. run.log has them all.
+CYCLES_A_LINE = 25
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +53,7 @@ def run(job: Job) -> dict[str, Any]:
         "status": training.verdict.status,
         "reason": training.verdict.reason,
         "warnings": warnings,
-        **findings(training, table),
+        **findings(job, landscape, training, table),
         "steps_to_absorb": n_steps if training.verdict.status == "absorbed" else None,
         **exports.describe(job, landscape, end),
     }
@@ -56,7 +67,7 @@ def _train(job: Job, landscape: Landscape) -> Training:
         so_far = replace(so_far, cycles=stored.cycles)
         log.info("resuming after cycle %d", stored.cycles[-1].index)
     # What was drawn from a training that is about to go on holds no longer.
-    for path in (job.folder / READOUT, *figure_paths(job.folder)):
+    for path in (job.folder / READOUT, job.folder / READOUT_WITHOUT_RETRIES, *figure_paths(job.folder)):
         path.unlink(missing_ok=True)
     # A checkpoint holds no code, so a researcher's rule is stored by its name.
     named = replace(experiment.protocol, rule=experiment.settings["protocol"]["rule"])
@@ -81,7 +92,7 @@ def _train(job: Job, landscape: Landscape) -> Training:
         def on_cycle(cycles: Sequence[Cycle]) -> None:
             legs_begun.clear()
             offer(replace(so_far, cycles=tuple(cycles)))
-            log.info(_cycle_line(cycles[-1]))
+            log.log(logging.INFO if _is_news(cycles) else logging.DEBUG, _cycle_line(cycles[-1]))
 
         training = cycle(
             landscape,
@@ -106,9 +117,19 @@ def _draw(job: Job, landscape: Landscape, training: Training, table: "pd.DataFra
         job.experiment.draw(folder, landscape, training, job.experiment.seed)
 
 
+def _is_news(cycles: Sequence[Cycle]) -> bool:
+    """A retry gets two lines: where it begins, and where it is absorbed."""
+    last = cycles[-1]
+    if not last.stage or not last.index or last.retry or last.absorbed:
+        return True
+    new_stage = last.stage != cycles[-2].stage
+    return (new_stage or last.index % CYCLES_A_LINE == 0) and not any(each.retry for each in cycles)
+
+
 def _cycle_line(done: Cycle) -> str:
     met = f"{sum(leg.converged for leg in done.legs)}/{len(done.legs)} targets met"
-    notes = [done.retry, "kicked" * (done.kicked and not done.retry), "absorbed" * done.absorbed]
+    retry = f"retry: {done.retry}" if done.retry else done.stage
+    notes = [retry, "kicked" * (done.kicked and not done.retry), "absorbed" * done.absorbed]
     numbers = (
         f"cycle {done.index:3d}: {done.n_steps:7d} steps, {met}, {done.ncc_cum:5d} contact changes, "
         f"rate {done.rate:.1e}, dtheta {done.dtheta:.1e}"

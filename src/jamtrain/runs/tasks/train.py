@@ -10,40 +10,40 @@ from jamtrain.runs.cautions import warnings_about_start
 from jamtrain.runs.job import Job
 from jamtrain.runs.tasks import exports
 from jamtrain.runs.tasks.measure import measured_at
-from jamtrain.training.leg import LegResult, train
+from jamtrain.runs.tasks.pacing import paced
+from jamtrain.training.protocol import Leg
+from jamtrain.training.reaching import reach
 
 
 def run(job: Job) -> dict[str, Any]:
     experiment, landscape = job.experiment, job.landscape()
     observable, target = experiment.observable_on(landscape), experiment.target.value
     assert target is not None
-    attempts = checkpoints.load_attempts(job.folder)
-    leg = (
-        attempts[-1]
-        if attempts
-        else train(
+    with paced(lambda stretches: checkpoints.save_attempts(job.folder, stretches)) as offer:
+        reached = reach(
             landscape,
-            target,
-            observable,
+            Leg(observable, target),
             optimizer=experiment.optimizer,
-            max_steps=experiment.protocol.max_first_steps,
-            tolerance=experiment.protocol.tolerance,
+            protocol=experiment.protocol,
+            seed=experiment.seed,
+            history=checkpoints.load_attempts(job.folder),
+            on_attempt=offer,
             on_step=lambda n_steps, loss: job.show(
                 f"{observable} -> {target:g}, step {n_steps}, loss {loss:.1e}"
             ),
         )
-    )
-    checkpoints.save_attempts(job.folder, (leg,))
+    leg = reached.result
     columns = ("step", "loss", "contact_changes")
     steps = zip(range(len(leg.losses)), leg.losses, leg.changes, strict=True)
     write_table(job.folder / LOSSES, columns, (dict(zip(columns, row, strict=True)) for row in steps))
     result: dict[str, Any] = {
         "status": "converged" if leg.converged else "not_converged",
-        "reason": _how_it_ended(leg),
+        "reason": reached.reason,
         "warnings": warnings_about_start(job.start),
         "leg_status": leg.status,
         "n_steps": leg.n_steps,
         "loss": leg.loss,
+        "restarts": reached.n_kicks,
     }
     with exports.drawing(job, result["warnings"]) as wanted:
         if wanted:
@@ -57,12 +57,3 @@ def run(job: Job) -> dict[str, Any]:
     packing = packing_at(landscape, leg.end) if isinstance(job.start, Equilibrium) else None
     at_rest = measure(packing, experiment.potential, experiment.engine) if packing else None
     return result | measured_at(job, landscape, leg.end, at_rest)
-
-
-def _how_it_ended(leg: LegResult) -> str:
-    reached = f"{leg.leg.observable} = {leg.value:.9g} after {leg.n_steps} steps"
-    if leg.converged:
-        return reached
-    if leg.status == "not_converged":
-        return f"{reached}; raise protocol.max_first_steps, or try another optimizer.learning_rate"
-    return f"{leg.status.replace('_', ' ')} at {reached}; try a nearer target.value or another seed"

@@ -1,0 +1,3 @@
+# Lower the rate as the cycles settle, and retry until both ends are marked.
+rule: anneal
+max_first_steps: 10000
