@@ -26,9 +26,10 @@ def test_several_ranges_each_start_from_their_own_top_and_turn_at_their_own_ends
     assert [(targets[lower], targets[upper]) for lower, upper in turning_legs(ranges)] == [(0, 1), (2, 3)]
 
 
-def test_a_packing_resumed_after_any_cycle_repeats_the_unbroken_training():
+@pytest.mark.parametrize("rule", ["age", "anneal"])
+def test_a_packing_resumed_after_any_cycle_repeats_the_unbroken_training(rule):
     landscape = jamtrain.PackingLandscape(jamtrain.prepare(jamtrain.Mixture(32, 16), seed=1))
-    settings = {"protocol": CycleProtocol(max_cycles=16, max_steps=1000, dwell=50), "seed": 1}
+    settings = {"protocol": CycleProtocol(rule, max_cycles=16, max_steps=1000, dwell=50), "seed": 1}
     whole = jamtrain.cycle(landscape, Range(0.4, 0.6), **settings)
     for stop in (1, len(whole.cycles) // 2, len(whole.cycles) - 1):
         resumed = jamtrain.cycle(landscape, Range(0.4, 0.6), history=whole.cycles[:stop], **settings)
@@ -54,7 +55,7 @@ def test_a_trapped_training_gets_a_kick_that_keeps_the_mean_of_the_parameters():
     training = jamtrain.cycle(
         trapped,
         Range(0.1, 0.2),
-        protocol=CycleProtocol(max_cycles=2, max_steps=20, dwell=0, max_first_steps=20),
+        protocol=CycleProtocol("anneal", max_cycles=2, max_steps=20, dwell=0, max_first_steps=20),
     )
     assert [cycle.kicked for cycle in training.cycles] == [False, False, True]
     before, after = ends(training)[1:, 1:]
