@@ -6,4 +6,6 @@ first use, so that a command which needs neither JAX nor matplotlib does not wai
 
 import lazy_loader
 
+from jamtrain.version import __version__ as __version__
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

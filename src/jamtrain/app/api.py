@@ -106,6 +106,12 @@ def open_run(folder: str | Path, landscape: Landscape | None = None) -> StoredRu
     Args:
         folder: the run's folder.
         landscape: the one that was passed to `run`, if any. Without it such a run opens with none.
+
+    Returns:
+        The run, with its result and tables, and the objects that it was made from.
+
+    Raises:
+        InputError: the folder holds no run, or one that has not finished.
     """
     return _opened(
         Path(folder), {name_of_landscape(landscape): landscape} if landscape else {}, bool(landscape)

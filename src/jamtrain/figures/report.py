@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -24,6 +23,7 @@ from jamtrain.records.atomic import StorageError, write_text
 from jamtrain.records.sweep_folder import GROUPS, REPORT, SUMMARY, is_sweep_folder
 from jamtrain.records.tables.sweep_statistics import CONFIDENCE, UNFINISHED, edge_summary, success_rates
 from jamtrain.records.tables.sweep_tables import SweepTables, load_sweep, write_spreadsheet
+from jamtrain.version import __version__
 
 # How wide an inch of a figure is on the page, in CSS pixels.
 PIXELS_PER_INCH = 104
@@ -110,7 +110,7 @@ def _page(sweep: SweepTables, **parts: Any) -> str:
     return pages.get_template("report.html.jinja").render(
         name=sweep.folder.resolve().name,
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
-        version=version("jamtrain"),
+        version=__version__,
         confidence=CONFIDENCE,
         cycled=cycled,
         varied=sweep.varied,

@@ -17,6 +17,7 @@ from jamtrain.landscapes.function import FunctionLandscape, first_call
 from jamtrain.landscapes.interface import Landscape, Point, Sample, Tracker, packing_at, theta_units
 from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.landscapes.penalty import UNSEEN, Polynomials, is_sound, penalized, polynomial_excess, stacked
+from jamtrain.printing import brief
 
 # The paper's a. A constraint is hard while a |grad c| exceeds 2 |F - target| |grad F|. For the area
 # fraction of the paper's packing that is 0.3 a against up to a few hundred.
@@ -31,6 +32,9 @@ class Walls(NamedTuple):
 
     names: list[str]
     excess_from: Callable[[Point], Excess | Polynomials]
+
+    def __repr__(self) -> str:
+        return brief(self)
 
 
 class Constraint(Protocol):
@@ -192,6 +196,10 @@ class Constrained:
 
     def state_distance(self, first: Point, second: Point) -> float:
         return self.landscape.state_distance(first, second)
+
+    def __repr__(self) -> str:
+        kinds = ", ".join(type(each).__name__ for each in self.constraints)
+        return f"<Constrained: {self.landscape!r} by {kinds}>"
 
 
 def unconstrained(landscape: Landscape) -> Landscape:

@@ -37,6 +37,9 @@ class FormulaLandscape:
     def state_distance(self, first: Point, second: Point) -> float:
         return math.nan
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {', '.join(self._formulas)} of {len(self.start.theta)} parameters>"
+
 
 class FunctionLandscape(FormulaLandscape):
     """Your own JAX function of an array or a pytree.

@@ -8,6 +8,7 @@ import numpy as np
 from jamtrain.arrays import Floats, Ints
 from jamtrain.mechanics.solid import Health
 from jamtrain.packing.particles import Packing
+from jamtrain.printing import brief
 
 __all__ = ["Health", "Landscape", "Point", "Sample", "Tracker", "branch_changes", "packing_at", "theta_units"]
 
@@ -25,6 +26,9 @@ class Point:
     theta: Floats
     state: Floats = field(default_factory=lambda: np.empty(0))
     environment: float | None = None
+
+    def __repr__(self) -> str:
+        return brief(self)
 
 
 class Sample(NamedTuple):
@@ -45,6 +49,9 @@ class Sample(NamedTuple):
     changes: int
     penalty: float
     penalty_gradient: Floats
+
+    def __repr__(self) -> str:
+        return brief(self)
 
 
 class Tracker(Protocol):

@@ -61,6 +61,13 @@ class PackingLandscape:
         }
         self.start = Point(theta, self._packing.positions)
 
+    def __repr__(self) -> str:
+        n_particles, dimension = self.start.state.shape
+        return (
+            f"<PackingLandscape: {n_particles} particles in {dimension}D, "
+            f"{len(self.start.theta)} parameters, {self.engine} engine>"
+        )
+
     @property
     def theta_units(self) -> Floats:
         """What to multiply each parameter by to get it in the packing's own units."""

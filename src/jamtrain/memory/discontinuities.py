@@ -16,6 +16,7 @@ from jamtrain.landscapes.constraints import Constrained, unconstrained
 from jamtrain.landscapes.interface import Health, Landscape, Point
 from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.memory.line_scan import LEAST_JUMP, Crossing, Line, Station, locate, scan
+from jamtrain.printing import brief
 from jamtrain.signals import safely_interruptible
 from jamtrain.training.optimizers import Optimizer
 
@@ -109,6 +110,9 @@ class Discontinuity:
     normal: Floats
     crossing: Crossing
 
+    def __repr__(self) -> str:
+        return brief(self)
+
 
 COLUMNS = {each.name: each.type for each in fields(Discontinuity) if each.type in (float, str, bool)}
 
@@ -126,6 +130,9 @@ class LineProbe:
 
         rows = [[getattr(each, name) for name in COLUMNS] for each in self.discontinuities]
         return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+
+    def __repr__(self) -> str:
+        return brief(self)
 
 
 @safely_interruptible()

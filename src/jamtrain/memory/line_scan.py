@@ -9,6 +9,7 @@ import numpy as np
 from jamtrain.arrays import Floats, Ints
 from jamtrain.errors import JamtrainError
 from jamtrain.landscapes.interface import Health, Landscape, Point, Tracker
+from jamtrain.printing import brief
 from jamtrain.signals import safely_interruptible
 
 # Bisection stops at this distance, relative to the largest parameter: a relaxed gap is no more precise.
@@ -39,6 +40,9 @@ class Station(NamedTuple):
     penalty_gradient: Floats
     branch: Ints
 
+    def __repr__(self) -> str:
+        return brief(self)
+
 
 class Crossing(NamedTuple):
     """The stations on either side of a kink, in the order of gamma."""
@@ -53,6 +57,9 @@ class Crossing(NamedTuple):
     @property
     def labels(self) -> Ints:
         return np.setxor1d(self.before.branch, self.after.branch, assume_unique=True)
+
+    def __repr__(self) -> str:
+        return brief(self)
 
 
 class Line(NamedTuple):
@@ -88,6 +95,9 @@ class Line(NamedTuple):
             return None
         gradients = sample.gradient.copy(), sample.penalty_gradient.copy()
         return Station(gamma, tracker.point(), float(sample.value), *gradients, tracker.branch().copy())
+
+    def __repr__(self) -> str:
+        return brief(self)
 
 
 def scan(line: Line, margin: float, samples: int) -> list[Station]:

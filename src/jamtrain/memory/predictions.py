@@ -16,6 +16,7 @@ from jamtrain.landscapes.constraints import unconstrained
 from jamtrain.landscapes.function import FunctionLandscape
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.memory.discontinuities import Discontinuity, LineProbe, ProbeSettings, probe_line
+from jamtrain.printing import brief
 from jamtrain.training.history import Training
 from jamtrain.training.leg import LegResult
 
@@ -41,6 +42,9 @@ class Finding(NamedTuple):
     reason: str
     kink: Discontinuity | None = None
 
+    def __repr__(self) -> str:
+        return brief(self)
+
 
 @dataclass(frozen=True, eq=False)
 class Probe:
@@ -59,6 +63,9 @@ class Probe:
             {"lower": 1.0, "upper": 0.0}[end], self.scan.discontinuities, self.settings.verge
         )
         return [source for source in SOURCES if any(each.source == source for each in kinks)]
+
+    def __repr__(self) -> str:
+        return brief(self)
 
 
 def probe(

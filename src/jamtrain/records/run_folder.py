@@ -29,6 +29,7 @@ from jamtrain.records.atomic import StorageError, cannot_write, write_text
 from jamtrain.records.codec import FORMAT_VERSION, field_names, too_new
 from jamtrain.records.locks import LockedError, is_locked, locked
 from jamtrain.training.history import Cycle
+from jamtrain.version import __version__
 
 CONFIG, RESULT, LOG, LOCK = "config.json", "result.json", "run.log", ".lock"
 CYCLES, READOUT, LOSSES, DISCONTINUITIES = "cycles.csv", "readout.csv", "losses.csv", "discontinuities.csv"
@@ -58,7 +59,7 @@ FAILED = "failed"
 # Asking whether a folder is in use holds its lock for an instant, which a writer must outwait.
 LOCK_PATIENCE_SECONDS = 1.0
 
-_RECORDED_PACKAGES = ("jamtrain", "numpy", "numba", "jax", "jax-md", "optax")
+_RECORDED_PACKAGES = ("numpy", "numba", "jax", "jax-md", "optax")
 
 
 class FolderInUseError(JamtrainError):
@@ -191,7 +192,8 @@ def in_use(folder: Path) -> bool:
 
 @cache
 def versions() -> dict[str, str]:
-    return {name: version(name) for name in _RECORDED_PACKAGES} | {"python": python_version()}
+    libraries = {name: version(name) for name in _RECORDED_PACKAGES}
+    return {"jamtrain": __version__, **libraries, "python": python_version()}
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -21,11 +21,20 @@ System = Mixture | Packing | Landscape
 
 @dataclass(frozen=True)
 class Task:
-    """`run` has the task's own settings filled in. `conclude` sums up a sweep's folder in a few lines."""
+    """What a run does: the settings `task.*`.
+
+    Attributes:
+        name: such as `cycle` or `measure`.
+        run: does the task in a run folder and gives its result, with the task's own settings filled in.
+        conclude: sums up the folder of a sweep of such runs in a few lines, if the task has a way to.
+    """
 
     name: str
     run: Callable[[Any], dict[str, Any]]
     conclude: Callable[[Path], str] | None = None
+
+    def __repr__(self) -> str:
+        return f"<Task {self.name}>"
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,11 +46,16 @@ class Experiment:
         task: what is done, with its `name`.
         seed: that of the packing, and of every random choice in training.
         source: the run folder that a readout or a probe works from.
-        potential, parameters, optimizer, protocol, readout: the objects of those sections.
+        potential: the pair energy.
+        parameters: what training changes.
         target: the `name` of what is trained, and for `task=train` its `value`.
         ranges: what is cycled over, in turn.
+        optimizer: how a leg steps.
+        protocol: when a leg and the cycling end.
+        readout: which cycles are read, and at which targets.
         output: which files are written besides the usual ones.
-        engine, engine_options: `sparse` or `reference`, and its further settings.
+        engine: `sparse` or `reference`.
+        engine_options: the engine's further settings, by name.
         make_system: gives the system for a seed, and the arguments of `compress` if it is to be compressed.
             It is called on demand, since the system may be a large file.
         constrain: puts any constraints on a landscape.

@@ -24,7 +24,13 @@ LEGS_EACH_WAY = 5
 
 @dataclass(frozen=True)
 class Target:
-    """What is trained. `function` makes a new observable, of the modulus tensor, called `name`."""
+    """What a run trains: the settings `target.*`.
+
+    Attributes:
+        name: the observable, such as `nu` or `G`. None stands for the landscape's own.
+        value: what `task=train` trains it to, in the observable's own units.
+        function: makes a new observable, called `name`, of the modulus tensor of shape (d, d, d, d).
+    """
 
     name: str | None = None
     value: float | None = None
@@ -38,6 +44,14 @@ class Target:
 
 @dataclass(frozen=True)
 class Output:
+    """What a run writes besides its tables: the settings `output.*`.
+
+    Attributes:
+        figures: whether to draw the figures.
+        formats: those in which the last packing is written besides `final.csv`, such as `gsd` or `xyz`.
+        trajectory: whether to write the packing after every leg to `trajectory.gsd`.
+    """
+
     figures: bool = True
     formats: tuple[str, ...] = ()
     trajectory: bool = False
@@ -52,6 +66,12 @@ class Output:
 
 @dataclass(frozen=True)
 class ReportSettings:
+    """What a sweep's report shows: the settings `report.*`.
+
+    Attributes:
+        figures: the figures to draw besides the usual ones, by name.
+    """
+
     figures: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -10,6 +10,7 @@ from jamtrain.errors import InputError, JamtrainError
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.records import checkpoints
 from jamtrain.records.run_folder import CYCLES, READOUT, is_finished, is_run_folder, read_config, read_result
+from jamtrain.records.tables.stacked_tables import read_table
 from jamtrain.runs.experiment import Experiment
 from jamtrain.runs.identity import changed_inputs
 from jamtrain.runs.progress import shown
@@ -42,12 +43,12 @@ class StoredRun:
     @cached_property
     def cycles(self) -> "pd.DataFrame":
         """cycles.csv, with a row a cycle. It is empty for a task that cycles nothing."""
-        return _table(Path(self.result.get("source", self.folder), CYCLES))
+        return read_table(Path(self.result.get("source", self.folder)), CYCLES)
 
     @cached_property
     def readout(self) -> "pd.DataFrame":
         """readout.csv, with a row a reading. It is empty for a task that reads nothing out."""
-        return _table(self.folder / READOUT)
+        return read_table(self.folder, READOUT)
 
     def __repr__(self) -> str:
         reason = self.result["reason"].partition("\n")[0]
@@ -86,9 +87,3 @@ def require_trained(folder: Path) -> None:
     require_finished(folder)
     if (task := read_config(folder).settings["task"]["name"]) != "cycle":
         raise InputError(f"source={folder} was written by task={task}; give a folder that task=cycle wrote")
-
-
-def _table(path: Path) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.read_csv(path, float_precision="round_trip") if path.exists() else pd.DataFrame()

@@ -7,6 +7,7 @@ from typing import NoReturn
 
 from jamtrain.app.config import catalogue
 from jamtrain.app.config.composer import Sources
+from jamtrain.app.config.words import path_of
 from jamtrain.errors import InputError
 
 # Flags whose value may be left out: those that it can have, and that which it then has.
@@ -53,6 +54,6 @@ def read_arguments(arguments: Sequence[str]) -> argparse.Namespace:
 def _folder(flag: str, name: str) -> Path:
     """Hydra takes a --config-path from where run.py is. The working folder is tried first."""
     for base in (Path(), *[catalogue.CONF.parent] * (flag == "--config-path")):
-        if (folder := base / Path(name).expanduser()).is_dir():
+        if (folder := base / path_of(name)).is_dir():
             return folder.resolve()
     raise InputError(f"{flag} {name} is not a folder")

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
-from importlib.metadata import version
 
 from omegaconf import OmegaConf
 
@@ -20,13 +19,14 @@ from jamtrain.app.launch.sweeper import Sweeping
 from jamtrain.app.launch.task_function import RunFolder
 from jamtrain.runs.claiming import has_work
 from jamtrain.runs.progress import shown
+from jamtrain.version import __version__
 
 
 def carry_out(arguments: Sequence[str]) -> bool:
     """Returns whether all went without an error."""
     given = read_arguments(arguments)
     if given.version or given.help:
-        print(f"jamtrain {version('jamtrain')}" if given.version else help_text(given.sources.own_folders))
+        print(f"jamtrain {__version__}" if given.version else help_text(given.sources.own_folders))
         return True
     with own_hydra():
         if given.shell_completion or given.hydra_help or given.experimental_rerun:

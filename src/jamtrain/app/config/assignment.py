@@ -48,7 +48,9 @@ def _unknown(key: str, parent: str, name: str, known: Sequence[str], tree: dict[
 
 def _set(node: Any, key: Any, word: Word) -> None:
     value = deepcopy(word.value)
-    if not isinstance(node[key], dict):
+    if type(node[key]) in (int, float) and str(value).startswith("${oc.env:"):
+        node[key] = f"${{oc.decode:{value}}}"  # the environment holds only text
+    elif not isinstance(node[key], dict):
         node[key] = value
     elif isinstance(value, dict):
         node[key] |= value

@@ -14,7 +14,6 @@ from jamtrain.errors import JamtrainError
 from jamtrain.records.run_folder import RunConfig, is_run_folder, read_config
 from jamtrain.records.sweep_folder import runs_in
 from jamtrain.runs.identity import physics_hash
-from jamtrain.runs.progress import shown
 from jamtrain.runs.sweep_plan import slug
 
 log = logging.getLogger(__name__)
@@ -23,11 +22,20 @@ log = logging.getLogger(__name__)
 def placed(request: Request) -> tuple[Request, Path]:
     """The request with the defaults that hold in its folder, and that folder."""
     folder = request.named_folder or _earlier_folder(request)
-    release = _defaults_in(folder)
-    if folder and release not in (None, catalogue.TODAY):
-        log.info("%s was made by jamtrain %s, and keeps the defaults of that release", shown(folder), release)
-    request = request.with_defaults_of(release or _defaults_in(request.source) or catalogue.TODAY)
+    request = request.with_defaults_of(
+        _defaults_in(folder) or _defaults_in(request.source) or catalogue.TODAY
+    )
     return request, folder or _chosen_folder(request)
+
+
+def note_earlier_defaults(request: Request) -> None:
+    """To be called once a placed request has passed its checks, since a refusal stands alone."""
+    if (release := request.check.compose.sources.defaults) != catalogue.TODAY and not request.source:
+        log.info(
+            "this folder was made by jamtrain %s, and keeps that release's defaults; for today's, name a "
+            "new one with hydra.%s.dir",
+            *(release, "sweep" if request.is_sweep else "run"),
+        )
 
 
 def _defaults_in(folder: Path | None) -> str | None:

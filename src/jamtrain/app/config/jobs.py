@@ -13,7 +13,7 @@ from jamtrain.app.config import catalogue
 from jamtrain.app.config.checks import check_experiment
 from jamtrain.app.config.composer import AUTO, Composed, Composer
 from jamtrain.app.config.objects import Given, experiment_of, seed_of
-from jamtrain.app.config.words import Word
+from jamtrain.app.config.words import Word, path_of
 from jamtrain.errors import InputError
 from jamtrain.records.run_folder import RunConfig, flatten, read_config
 from jamtrain.records.tracking.tracking_store import without_passwords
@@ -82,7 +82,7 @@ class JobChecker:
         folders = list(filter(None, (Path.cwd(), sources.primary_folder, *sources.own_folders)))
 
         def absolute(setting: str, name: str) -> str:
-            places = [folder / Path(name).expanduser() for folder in folders]
+            places = [folder / path_of(name) for folder in folders]
             return str(next((place for place in places if place.exists()), places[0]).resolve())
 
         return map_files(_storable(settings), absolute)

@@ -10,7 +10,7 @@ from jamtrain.app.config.composer import AUTO, Composed, Composer, Sources
 from jamtrain.app.config.conversion import build, convert
 from jamtrain.app.config.jobs import JobChecker, works_on
 from jamtrain.app.config.objects import Given
-from jamtrain.app.config.words import Word, read_word
+from jamtrain.app.config.words import Word, path_of, read_word
 from jamtrain.errors import InputError, require_at_least
 from jamtrain.records.sweep_folder import is_sweep_folder
 from jamtrain.records.tracking.tracking_store import without_passwords
@@ -44,7 +44,7 @@ class Request:
             if (given := self.first.resolved(f"hydra.{name}.dir")) != AUTO:
                 if not given:
                     raise InputError(f"hydra.{name}.dir is empty; give a folder")
-                folder = Path(str(given)).expanduser().absolute()
+                folder = path_of(str(given)).absolute()
                 if not (existing := next(filter(Path.exists, (folder, *folder.parents)))).is_dir():
                     raise InputError(f"hydra.{name}.dir={given} must be a folder, but {existing} is a file")
                 return folder

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
@@ -90,10 +91,15 @@ def read_word(text: str, in_sweep: bool = True, loader: ConfigLoader | None = No
     return replace(word, values=values, sweep=",".join(map(_written, values)) if "glob(" in rest else rest)
 
 
+def path_of(name: str) -> Path:
+    """With `~` for the home folder. pathlib's own way raises on a name such as ~draft.csv."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111
+
+
 def _file_names(word: Word, in_sweep: bool) -> Word:
     """Commas part several files, unless they are in the name of one."""
     names = word.value.split(",")
-    whole, *parts = (os.path.exists(os.path.expanduser(each)) for each in (word.value, *names))  # noqa: PTH110, PTH111
+    whole, *parts = (os.path.exists(path_of(each)) for each in (word.value, *names))  # noqa: PTH110
     if len(names) == 1 or word.is_hydras or whole or not (in_sweep or all(parts)):
         return word
     values = tuple(None if each == "null" else each for each in names)

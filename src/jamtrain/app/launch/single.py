@@ -7,6 +7,7 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
+from jamtrain.app.config.folders import note_earlier_defaults
 from jamtrain.app.config.objects import task_of
 from jamtrain.app.config.request import Request
 from jamtrain.app.config.words import Word
@@ -26,13 +27,13 @@ def run_alone(request: Request, folder: Path, show: Show) -> dict[str, Any]:
     run_folder = RunFolder(request.check.given, request.objective, request.threads, job.experiment)
 
     def task_function(config: DictConfig) -> Any:
-        if (
-            subdir := HydraConfig.get().output_subdir
-        ):  # Hydra's copy knows of no source and no earlier defaults
+        # Hydra's own copy knows of no source and no earlier defaults.
+        if subdir := HydraConfig.get().output_subdir:
             OmegaConf.save(job.config.settings, folder / subdir / "config.yaml")
         return run_folder(config)
 
     has_work = claim(folder, job.config)
+    note_earlier_defaults(request)
     with request.tracking.following(folder):
         if has_work:
             with showing_progress_on(show), explaining_compilation(job.experiment.engine):

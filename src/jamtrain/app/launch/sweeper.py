@@ -19,6 +19,7 @@ from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
 from jamtrain.app.config.conversion import build
+from jamtrain.app.config.folders import note_earlier_defaults
 from jamtrain.app.config.jobs import CheckedJob
 from jamtrain.app.config.request import Request, firsts
 from jamtrain.app.config.sweep_jobs import checked_jobs, job_at, require_same_background
@@ -74,6 +75,7 @@ class Sweeping:
 
     def run(self, show: Show) -> SweepOutcome:
         request, trouble = self.request, None
+        note_earlier_defaults(request)
         self.tally = Tally(request.first.hydra["sweeper"].get("n_trials", 0), show)
         threads = request.first.hydra["launcher"].get("cpus_per_task") or 1
         task_function = RunFolder(request.check.given, request.objective, threads)
@@ -109,7 +111,8 @@ class Sweeping:
         typed = [str(each) for each in request.public([*request.fixed, *request.axes]) if not each.is_hydras]
         hydra.sweeper._target_ = request.first.hydra["sweeper"]["_target_"]
         hydra.overrides.task = typed
-        hydra.overrides.hydra = [each for each in hydra.overrides.hydra if "CheckingSweeper" not in each]
+        unresolved: Any = OmegaConf.to_container(hydra.overrides.hydra)
+        hydra.overrides.hydra = [each for each in unresolved if "CheckingSweeper" not in each]
         if self.place:
             hydra.launcher._target_ = f"{launchers.PLUGINS}.{launchers.OURS[hydra.launcher._target_][0]}"
         OmegaConf.save(config, self.folder / "multirun.yaml")

@@ -14,7 +14,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from jamtrain.app.config.objects import Given, experiment_of
-from jamtrain.errors import JamtrainError
+from jamtrain.errors import JamtrainError, unknown_choice
 from jamtrain.records.run_folder import FAILED, RunConfig, flatten
 from jamtrain.runs.experiment import Experiment
 from jamtrain.runs.job import run_job
@@ -49,6 +49,8 @@ class RunFolder:
         result = run_job(folder, self._build, _SHOW.get() or heartbeat(), self.threads)
         if result["status"] == FAILED:
             raise JamtrainError(result["reason"])
+        for name in set(self.objective) - numbers_in(result).keys():
+            logger.warning("%s", unknown_choice("objective", name, numbers_in(result)))
         return objective_of(result, self.objective)
 
     def _build(self, config: RunConfig) -> Experiment:
