@@ -21,8 +21,9 @@ from jamtrain.errors import JamtrainError
 from jamtrain.mechanics.equilibrium import HERTZ
 from jamtrain.mechanics.observables import observable_named
 from jamtrain.mechanics.sparse.engine import SparseSolid
-from jamtrain.mechanics.sparse.factor import ONE_FIELD, Factor, decompose, solve
+from jamtrain.mechanics.sparse.factor import ONE_FIELD, decompose, solve
 from jamtrain.mechanics.sparse.hessian import assemble
+from jamtrain.mechanics.sparse.pattern import Factor
 from jamtrain.mechanics.sparse.workspace import Workspace
 
 # Factor, and solve.
@@ -62,7 +63,7 @@ def run(small: bool, folder: Path) -> Iterator[Comparison]:
 
 @numba.njit
 def _assembled(workspace: Workspace) -> Factor:
-    assemble(workspace.particles, workspace.pairs, workspace.factor, 0.0)
+    assemble(workspace.particles, workspace.pairs, workspace.factor)
     return workspace.factor
 
 
@@ -83,12 +84,13 @@ def _solve(workspace: Workspace, loads: Floats, times: int) -> Floats:
 
 def _matrix(assembled: Factor) -> csc_array:
     """The Hessian that a factor holds before it is decomposed, without the zeros."""
-    n, d = len(assembled.rank), len(assembled.axes)
+    d = len(assembled.axes)
     particle, (a, b) = np.argsort(assembled.rank), np.indices((d, d))
-    rows = particle[np.concatenate([assembled.row, np.arange(n)])]
-    columns = np.concatenate([np.repeat(particle, np.diff(assembled.column_start)), particle])
+    rows = particle[assembled.row]
+    columns = np.repeat(particle, np.diff(assembled.column_start))
     places = (d * rows[:, None, None] + a).ravel(), (d * columns[:, None, None] + b).ravel()
-    half = coo_array((np.concatenate([assembled.lower, assembled.diagonal / 2]).ravel(), places))
+    shares = np.where(rows == columns, 0.5, 1.0)
+    half = coo_array((assembled.entries * np.repeat(shares, d * d), places))
     matrix = csc_array(half + half.T)
     matrix.eliminate_zeros()
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)

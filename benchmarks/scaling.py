@@ -96,7 +96,7 @@ def _pattern(workspace: Workspace) -> tuple[Indices, int]:
 def _least_flops(packing: Packing) -> float:
     """One factorisation; a solve for one Newton step, each strain and the adjoint; and the pair passes."""
     d, (column_start, n_pairs) = packing.dimension, _pattern(SparseSolid(packing, HERTZ).workspace)
-    heights = np.diff(column_start).astype(float)
+    heights = np.diff(column_start) - 1.0
     factoring = 2 * d**3 * np.sum(heights * (heights + 1) / 2 + 2 * heights)
     solving = (2 + d * (d + 1) // 2) * 4 * d**2 * heights.sum()
     return float(factoring + solving + FLOPS_PER_PAIR[d] * n_pairs)

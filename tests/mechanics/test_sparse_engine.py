@@ -1,4 +1,4 @@
-"""The sparse engine's pair list, failures, memory and cache. Its numbers are checked in tests/validation."""
+"""The sparse engine's pair list, failures and memory. Its numbers are checked in tests/validation."""
 
 import tracemalloc
 from dataclasses import replace
@@ -13,7 +13,6 @@ from jamtrain.mechanics.equilibrium import HERTZ, measure, prepare
 from jamtrain.mechanics.observables import observable_named
 from jamtrain.mechanics.potentials import PowerLaw
 from jamtrain.mechanics.solid import Health
-from jamtrain.mechanics.sparse.compiling import cache_folder
 from jamtrain.mechanics.sparse.engine import SparseSolid
 from jamtrain.mechanics.sparse.laws import law_of
 from jamtrain.mechanics.sparse.particles import box_of, particles_of
@@ -129,14 +128,3 @@ def test_particles_that_leave_no_solid_are_reported(packing, scale, health, rela
     result = solid.respond(scale * packing.diameters, packing.stiffness, NU)
     assert result.health == health
     assert np.isnan(result.value)
-
-
-def test_the_cache_moves_when_a_source_changes(tmp_path, monkeypatch):
-    monkeypatch.setenv("JAMTRAIN_CACHE", str(tmp_path))
-    source = tmp_path / "kernel.py"
-    folders = []
-    for text in ("x = 1", "x = 2", "x = 1"):
-        source.write_text(text)
-        folders.append(cache_folder([source]))
-    assert folders[0] == folders[2] != folders[1]
-    assert folders[0].parent == tmp_path

@@ -8,10 +8,11 @@ from scipy.sparse.linalg import splu
 
 from jamtrain.mechanics.equilibrium import HERTZ
 from jamtrain.mechanics.sparse.blocks import blocks, dot, minus_product, transpose
-from jamtrain.mechanics.sparse.factor import ONE_FIELD, decompose, plan_factor, solve
+from jamtrain.mechanics.sparse.factor import ONE_FIELD, decompose, solve
 from jamtrain.mechanics.sparse.laws import law_of
 from jamtrain.mechanics.sparse.ordering import dissection_ranks, elimination_ranks, greedy_ranks
 from jamtrain.mechanics.sparse.particles import box_of, particles_of
+from jamtrain.mechanics.sparse.pattern import WIDEST_PANEL, plan_factor
 from jamtrain.mechanics.sparse.workspace import list_near_pairs
 from jamtrain.packing.mixture import Mixture
 
@@ -41,8 +42,9 @@ def random_system(n, d, shift, rank=None):
     pairs = near_pairs(n, d)
     factor = planned(tuple(range(d)), pairs, elimination_ranks(pairs.ends, n) if rank is None else rank)
     couplings = np.random.default_rng(0).uniform(-1, 1, (len(pairs.ends), d, d))
-    factor.lower[:], factor.diagonal[:] = 0, shift * np.eye(d)
-    factor.lower[factor.pair_block] = couplings
+    entries = factor.entries.reshape(-1, d, d)
+    entries[:] = 0
+    entries[factor.diagonal_block], entries[factor.pair_block] = shift * np.eye(d), couplings
     i, j = pairs.ends.astype(int).T
     later, earlier = np.where(factor.rank[i] > factor.rank[j], [i, j], [j, i])
     a, b = np.indices((d, d))
@@ -68,7 +70,7 @@ def test_it_solves_what_superlu_solves(n, d):
 def test_it_solves_with_panels_of_any_height(n, d):
     """A random order fills the factor in, so that even a small one has panels."""
     factor, matrix = random_system(n, d, 12.0, np.random.default_rng(0).permutation(n).astype(np.uint32))
-    assert len(set(factor.panel_end) - {n}) >= 2
+    assert np.diff(factor.panel_start).max() > WIDEST_PANEL / 2
     assert_solves(factor, matrix)
 
 
@@ -99,7 +101,7 @@ def test_an_ordering_at_least_halves_the_factor(ordering):
     rank = ordering(pairs.ends, 256)
     assert sorted(rank) == list(range(256))
     size = blocks_after_elimination(pairs.ends, rank)
-    assert len(planned((0, 1), pairs, rank).row) == size
+    assert len(planned((0, 1), pairs, rank).row) == size + 256
     assert size < blocks_after_elimination(pairs.ends, np.arange(256)) / 2
 
 

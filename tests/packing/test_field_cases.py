@@ -16,7 +16,6 @@ from jamtrain.packing.formats import read_packing
 
 FIELD = Path(__file__).parent / "field"
 CASES = json.loads((FIELD / "cases.json").read_text())
-NOT_YET = ("loose.csv", "near_jamming.csv", "stiff_and_soft.csv")
 
 
 def command(name, folder, *settings):
@@ -33,7 +32,7 @@ def net_and_contact_forces(packing):
     return np.abs(np.sum((force / distance)[..., None] * apart, axis=1)).max(), force[force > 0].mean()
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in NOT_YET])
+@pytest.mark.parametrize("name", CASES)
 def test_a_field_case_has_its_right_outcome(name, tmp_path):
     case, folder = CASES[name], tmp_path / "run"
     words = command(name, folder, "task=measure", "potential=harmonic", *case["args"])

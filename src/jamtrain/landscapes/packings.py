@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from jamtrain.packing.particles import Packing
 from jamtrain.signals import safely_interruptible
 
 if TYPE_CHECKING:
-    from jamtrain.mechanics.sparse.engine import SparseSolid
+    from jamtrain.landscapes.sparse_tracker import SparseTrackers
 
 
 class PackingLandscape:
@@ -53,6 +53,8 @@ class PackingLandscape:
         self.potential = potential
         self.engine = engine
         self._make_solid = engine_named(engine, relaxation_steps)
+        self._relaxation_steps = relaxation_steps
+        self._usual_trackers: SparseTrackers | None = None
         self._packing, self._potential, self._units = reduce(packing, potential)
         self.parameter_map, theta = map_parameters(self._packing, parameters or Parameters())
         self._functions = {
@@ -90,13 +92,27 @@ class PackingLandscape:
         if environment is not None:
             stretch = self._box_scale(environment) / self._box_scale(point.environment)
             point = Point(point.theta, point.state * stretch, environment)
-        solid = self._make_solid(self._reduced_packing(point), self._potential)
         measured = self._observable(observable)
         if self.engine == "sparse" and isinstance(measured, Ratio):
-            from jamtrain.landscapes.sparse_tracker import track
-
-            return track(cast("SparseSolid", solid), self.parameter_map, measured, point)
+            traits = self.parameter_map.particles(point.theta)
+            return self._sparse_trackers(point, traits).start(point, traits, measured)
+        solid = self._make_solid(self._reduced_packing(point), self._potential)
         return SolidTracker(solid, self.parameter_map, measured, point)
+
+    def _sparse_trackers(self, point: Point, traits: Floats) -> "SparseTrackers":
+        """Building a `Packing` checks the point, but takes as long as several steps. So a sound point in
+        the landscape's own box goes without."""
+        sound = point.state.shape == self.start.state.shape and traits.min() > 0
+        usual = point.environment is None and sound and np.isfinite(point.state.sum() + traits.sum())
+        if usual and self._usual_trackers:
+            return self._usual_trackers
+        from jamtrain.landscapes.sparse_tracker import SparseTrackers
+
+        packing = self._reduced_packing(point)
+        trackers = SparseTrackers(packing, self._potential, self.parameter_map, self._relaxation_steps)
+        if usual:
+            self._usual_trackers = trackers
+        return trackers
 
     def state_distance(self, first: Point, second: Point) -> float:
         """The root mean square displacement, by the minimum image and less the mean translation.

@@ -11,10 +11,21 @@ from jamtrain.arrays import Floats, Ints
 from jamtrain.landscapes.interface import Health, Point, Sample
 from jamtrain.landscapes.parameters import ParameterMap
 from jamtrain.mechanics.observables import Ratio
-from jamtrain.mechanics.sparse.compiling import ENGINE_SOURCES, cache_folder, compiler
-from jamtrain.mechanics.sparse.engine import SparseSolid
+from jamtrain.mechanics.potentials import Potential
+from jamtrain.mechanics.sparse.compiling import (
+    ENGINE_SOURCES,
+    address_of,
+    cache_folder,
+    caller,
+    compiler,
+    kernel_options,
+)
+from jamtrain.mechanics.sparse.engine import workspace_for
 from jamtrain.mechanics.sparse.following import differentiate, follow_minimum
+from jamtrain.mechanics.sparse.laws import law_of
+from jamtrain.mechanics.sparse.particles import box_of, particles_at
 from jamtrain.mechanics.sparse.workspace import Workspace, contact_keys
+from jamtrain.packing.particles import Packing
 
 TRACKER_SOURCES = (
     *ENGINE_SOURCES,
@@ -24,7 +35,10 @@ TRACKER_SOURCES = (
 
 class SparseTracker(NamedTuple):
     workspace: Workspace
+    entries: tuple[int, int]  # the addresses of `follow_minimum` and `differentiate`
     positions: Floats
+    response: Floats
+    d_traits: Floats
     parameters: ParameterMap
     observable: Ratio
     environment: float | None
@@ -35,7 +49,7 @@ class SparseTracker(NamedTuple):
     no_gradient: Floats
 
     def evaluate(self, theta: Floats) -> Sample:
-        return _evaluate(self.compiled(), theta)
+        return _evaluate(self if self.environment is None else self.compiled(), theta)
 
     def point(self) -> Point:
         return Point(self.theta.copy(), self.positions.copy(), self.environment)
@@ -49,29 +63,55 @@ class SparseTracker(NamedTuple):
         return self._replace(environment=None)
 
 
-def track(solid: SparseSolid, parameters: ParameterMap, observable: Ratio, start: Point) -> SparseTracker:
-    return SparseTracker(
-        workspace=solid.workspace,
-        positions=solid.particles.positions,
-        parameters=ParameterMap(np.array(parameters.slot), np.array(parameters.base)),
-        observable=Ratio(
-            np.array(observable.numerator), np.array(observable.denominator), float(observable.offset)
-        ),
-        environment=start.environment,
-        theta=start.theta.copy(),
-        traits=parameters.base.copy(),
-        weights=np.zeros_like(solid.particles.response),
-        gradient=np.zeros_like(start.theta),
-        no_gradient=np.zeros_like(start.theta),
-    )
+class SparseTrackers:
+    """Starts trackers on one packing in one box. A leg can be a dozen steps, so this has to be quick."""
 
+    def __init__(
+        self, packing: Packing, potential: Potential, parameters: ParameterMap, relaxation_steps: int | None
+    ) -> None:
+        self._box, self._law, self._relaxation_steps = box_of(packing), law_of(potential), relaxation_steps
+        self._parameters = ParameterMap(np.array(parameters.slot), np.array(parameters.base))
+
+    def start(self, point: Point, traits: Floats, observable: Ratio) -> SparseTracker:
+        """`traits` are the diameters and stiffnesses at the point."""
+        particles = particles_at(point.state, traits)
+        workspace = workspace_for(particles, self._box, self._law, self._relaxation_steps)
+        weights = np.zeros(len(particles.response))
+        if (kind := workspace._numba_type_) not in _ENTRIES:
+            _ENTRIES[kind] = (
+                address_of(follow_minimum, workspace, particles.traits),
+                address_of(differentiate, workspace, weights),
+            )
+        return SparseTracker(
+            workspace=workspace,
+            entries=_ENTRIES[kind],
+            positions=particles.positions,
+            response=particles.response,
+            d_traits=particles.d_traits,
+            parameters=self._parameters,
+            observable=Ratio(
+                np.array(observable.numerator), np.array(observable.denominator), float(observable.offset)
+            ),
+            environment=point.environment,
+            theta=np.array(point.theta, np.float64),
+            traits=particles.traits.copy(),
+            weights=weights,
+            gradient=np.zeros(len(point.theta)),
+            no_gradient=np.zeros(len(point.theta)),
+        )
+
+
+# A compiled leg calls the engine by its address, so that the engine is not compiled again for each optimiser.
+_ENTRIES: dict[Any, tuple[int, int]] = {}
+_follow_at = caller(types.Tuple((types.IntEnumMember(Health, types.int64), types.int64)))
+_differentiate_at = caller(types.none)
 
 _TYPES: dict[Any, Any] = {}
 
 
 @typeof_impl.register(SparseTracker)
 def _type_of_tracker(tracker: SparseTracker, context: Any) -> Any:
-    """numba would work this out anew on every call, which takes as long as ten steps. `track` copies
+    """numba would work this out anew on every call, which takes as long as ten steps. `start` copies
     its arrays, so that only the workspace and the environment can differ in type."""
     key = tracker.workspace._numba_type_, type(tracker.environment)
     if key not in _TYPES:
@@ -80,7 +120,7 @@ def _type_of_tracker(tracker: SparseTracker, context: Any) -> Any:
 
 
 def _sample(tracker: SparseTracker, theta: Floats) -> Sample:
-    """`SolidTracker.evaluate`, written as loops."""
+    """`SolidTracker.evaluate`, written as loops. The arrays in the answer are the tracker's."""
     slot, base = tracker.parameters
     numerator, denominator, below = tracker.observable
     gradient, traits, zero = tracker.gradient, tracker.traits, tracker.no_gradient
@@ -90,11 +130,11 @@ def _sample(tracker: SparseTracker, theta: Floats) -> Sample:
         for i in range(slot.shape[1]):
             if slot[row, i] >= 0:
                 traits[row, i] = base[row, i] * theta[slot[row, i]]
-    health, changes = follow_minimum(tracker.workspace, traits)
+    health, changes = _follow_at(tracker.entries[0], tracker.workspace, traits)
     if health != Health.OK and health != Health.RELAXING:
         return Sample(health, np.nan, zero, 0, 0.0, zero)
 
-    response, d_traits = tracker.workspace.particles.response, tracker.workspace.particles.d_traits
+    response, d_traits = tracker.response, tracker.d_traits
     above = 0.0
     for k in range(len(response)):
         above += numerator[k] * response[k]
@@ -102,7 +142,7 @@ def _sample(tracker: SparseTracker, theta: Floats) -> Sample:
     value = above / below
     for k in range(len(response)):
         tracker.weights[k] = (numerator[k] - value * denominator[k]) / below
-    differentiate(tracker.workspace, tracker.weights)
+    _differentiate_at(tracker.entries[1], tracker.workspace, tracker.weights)
     for row in range(2):
         for i in range(slot.shape[1]):
             if slot[row, i] >= 0:
@@ -110,12 +150,11 @@ def _sample(tracker: SparseTracker, theta: Floats) -> Sample:
     return Sample(health, value, gradient, changes, 0.0, zero)
 
 
-_evaluate = compiler(cache_folder(TRACKER_SOURCES), nogil=True)(_sample)
+@compiler(cache_folder(TRACKER_SOURCES), nogil=True)
+def _evaluate(tracker: SparseTracker, theta: Floats) -> Sample:
+    return tracker.evaluate(theta)
 
 
-@overload_method(types.BaseNamedTuple, "evaluate")
+@overload_method(types.BaseNamedTuple, "evaluate", jit_options=kernel_options(_nrt=True), strict=False)  # type: ignore[call-arg]
 def _evaluate_method(tracker: Any, theta: Any) -> Any:
-    def evaluate(tracker: Any, theta: Any) -> Any:
-        return _evaluate(tracker, theta)
-
-    return evaluate if tracker.instance_class is SparseTracker else None
+    return _sample if tracker.instance_class is SparseTracker else None

@@ -9,7 +9,7 @@ from jamtrain.mechanics.reference import moduli
 from jamtrain.mechanics.reference.energy import Particles, character_of
 from jamtrain.mechanics.reference.neighbours import Pairs, find_pairs, without_rattlers
 from jamtrain.mechanics.reference.relaxation import Motion, fire, is_stable
-from jamtrain.mechanics.solid import FORCE_TOLERANCE, UNJAMMED_OVERLAP, Health, Response
+from jamtrain.mechanics.response import FORCE_TOLERANCE, UNJAMMED_OVERLAP, Health, Response
 from jamtrain.packing.particles import Packing
 
 # In small diameters. A thicker skin would reach the second shell of neighbours.

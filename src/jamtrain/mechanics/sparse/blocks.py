@@ -104,14 +104,13 @@ def _scale(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _products(builder: Any, kinds: Sequence[Block], values: Sequence[Any]) -> list[Any]:
-    """The terms of a matrix product. Between 2-by-2 blocks, column b starts its sum at b, which saves
-    one of the two shuffles of the left block."""
+    """The terms of a matrix product: each column of the left block times that row of the right one."""
     (left, right), inner = kinds, kinds[0].columns
-    lanes, turn = Block(left.rows, right.columns).lanes(), left == right == Block(2, 2)
+    lanes = Block(left.rows, right.columns).lanes()
     return [
         builder.fmul(
-            _shuffle(builder, values[0], [a * inner + (b * turn + c) % inner for a, b in lanes]),
-            _shuffle(builder, values[1], [(b * turn + c) % inner * right.columns + b for _, b in lanes]),
+            _shuffle(builder, values[0], [a * inner + c for a, _ in lanes]),
+            _shuffle(builder, values[1], [c * right.columns + b for _, b in lanes]),
             flags=_FUSE,
         )
         for c in range(inner)
@@ -204,14 +203,74 @@ def _transpose(typing_context: Any, block: Any) -> Any:
     return kind(block), lambda context, builder, signature, values: _shuffle(builder, values[0], lanes)
 
 
+def _fold(builder: Any, vector: Any, rows: int, columns: int) -> Any:
+    """The sum along each row, by adding its halves until one column is left."""
+    while columns > 1:
+        columns //= 2
+        halves = (
+            [(2 * a + half) * columns + b for a in range(rows) for b in range(columns)] for half in range(2)
+        )
+        vector = _sum(builder, [_shuffle(builder, vector, lanes) for lanes in halves])
+    return vector
+
+
+def _row_totals(typing_context: Any, block: Any) -> Any:
+    """The sums along the rows of a block with 2, 4 or 8 columns, as a row vector."""
+    kind = Block(1, block.rows)
+    return kind(block), lambda _, builder, __, values: _fold(builder, values[0], block.rows, block.columns)
+
+
 def _dot(typing_context: Any, first: Any, second: Any) -> Any:
     """The sum of the products of matching elements."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         products = builder.fmul(*values, flags=_FUSE)
+        if first.columns == _padded(first.columns) > 2:
+            rows = [
+                _shuffle(builder, products, range(k, k + first.columns))
+                for k in range(0, first.size, first.columns)
+            ]
+            return builder.extract_element(_fold(builder, _sum(builder, rows), 1, first.columns), _LANE(0))
         return _sum(builder, [builder.extract_element(products, _LANE(k)) for k in range(first.size)])
 
     return (types.float64(first, second), generate) if first == second else None
+
+
+def _weighted(typing_context: Any, block: Any, row: Any) -> Any:
+    """Each row of a block times a row vector, element by element."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        repeated = _shuffle(builder, values[1], [b for _, b in block.lanes()])
+        return builder.fmul(values[0], repeated, flags=_FUSE)
+
+    return block(block, row), generate
+
+
+def _row_sums(typing_context: Any, first: Any, second: Any) -> Any:
+    """The 2-by-2 block whose two columns are the sums along the rows of two others."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        masks = (ir.VectorType(_LANE, 4)([c, 4 + c, 2 + c, 6 + c]) for c in range(2))
+        return _sum(builder, [builder.shuffle_vector(*values, mask) for mask in masks])
+
+    return first(first, second), generate
+
+
+def _quartered(typing_context: Any, first: Any, second: Any, third: Any) -> Any:
+    """Three 3-by-4 blocks side by side, cut into four 3-by-3 blocks."""
+    kind = types.UniTuple(Block(3, 3), 4)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        quarters = []
+        for quarter in range(4):
+            low = 3 * quarter // 4
+            places = [(a, *divmod(3 * quarter + b, 4)) for a, b in kind.dtype.lanes()]
+            lanes = [(part - low) * first.vector.count + 4 * a + b for a, part, b in places]
+            mask = ir.VectorType(_LANE, _padded(9))([*lanes, *[0] * (_padded(9) - 9)])
+            quarters.append(builder.shuffle_vector(values[low], values[min(low + 1, 2)], mask))
+        return context.make_tuple(builder, kind, quarters)
+
+    return kind(first, second, third), generate
 
 
 def _strain_entry(d: int, s: int, a: int) -> tuple[int, float]:
@@ -259,5 +318,9 @@ identity: Any = intrinsic(_identity)
 transpose: Any = intrinsic(_transpose)
 minus_product: Any = intrinsic(_minus_product)
 dot: Any = intrinsic(_dot)
+row_totals: Any = intrinsic(_row_totals)
+weighted: Any = intrinsic(_weighted)
+row_sums: Any = intrinsic(_row_sums)
+quartered: Any = intrinsic(_quartered)
 strained: Any = intrinsic(_strained)
 strained_sum: Any = intrinsic(_strained_sum)

@@ -1,71 +1,169 @@
-"""How the kernels are compiled and cached, and how one source serves 2D and 3D.
+"""How the kernels are compiled, and how one source serves 2D and 3D.
 
 The dimension reaches a kernel as the length of a tuple, `axes`. That length is part of the tuple's type,
 so each dimension gets its own machine code with the loops over it unrolled.
+
+Left to itself, numba optimises each function together with all that it calls, so the innermost kernels
+would be compiled ten times over. Here a kernel is only translated, and is compiled once, in its entry.
 """
 
-import hashlib
-import os
-import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import cgutils, types
+from llvmlite import binding, ir
+from numba.core import cgutils, codegen, types
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
+
+from jamtrain.mechanics.sparse.caching import FolderCache, cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything that is compiled into the engine, its constants included.
 ENGINE_SOURCES = (
     *sorted(Path(__file__).parent.glob("*.py")),
-    *(Path(__file__).parents[1] / name for name in ("solid.py", "observables.py")),
+    *(Path(__file__).parents[1] / name for name in ("response.py", "observables.py")),
 )
 
 # Room for the largest `scratch` array: a matrix over the strains of 3D, padded.
 SCRATCH_SIZE = 64
 
 
-def cache_folder(sources: Iterable[Path]) -> Path:
-    """A folder named for the text of `sources`, under $JAMTRAIN_CACHE or the user's cache folder.
+class _KernelLibrary(codegen.JITCodeLibrary):
+    """Holds a function's translation for its callers, and makes no machine code."""
 
-    numba checks only a kernel's own file, and would go on running stale copies of the kernels it calls.
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN8jamtrain") and function.blocks:
+                _keep_loops_rolled(function)
+                if "alwaysinline" not in function.attributes:
+                    function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+def _keep_loops_rolled(function: Any) -> None:
+    """Most loops here run a few times. Unrolling them for long runs slows them, and the compiler too."""
+    module, passed = function.module, set()
+    for block in function.blocks:
+        passed.add(block.name)
+        if any(isinstance(to, ir.Block) and to.name in passed for to in block.terminator.operands):
+            hint = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+            loop = ir.MDValue(module, [], str(len(module.metadata)))
+            loop.operands = loop, hint
+            block.terminator.set_metadata("llvm.loop", loop)
+
+
+class _EntryLibrary(codegen.JITCodeLibrary):
+    """Makes the kernels private, so that LLVM may drop the many arguments that each does not use.
+
+    They are renamed, or the loader would give them to later code that calls them with all their arguments.
     """
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-    default = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "jamtrain"
-    folder = Path(os.environ.get("JAMTRAIN_CACHE") or default).expanduser() / digest
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="jamtrain-"))
-    return folder
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = binding.Linkage.internal
+                function.name = f"{self.name}.{function.name}"
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+def _pipeline(library: type) -> type:
+    class Pipeline(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+
+    return Pipeline
 
 
 def compiler(folder: Path, **options: Any) -> Callable[[Function], Function]:
-    """A decorator that compiles a function on its first call and caches it in `folder`."""
+    """A decorator that compiles a function on its first call from Python, and caches it in `folder`."""
+    options = {"no_cfunc_wrapper": True, "pipeline_class": _pipeline(_EntryLibrary), **options}
 
     def decorate(function: Function) -> Function:
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-        try:
-            return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
-        finally:
-            numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+        compiled: Any = numba.njit(error_model="numpy", **options)(function)
+        compiled._cache = FolderCache(folder, function)
+        return cast(Function, compiled)
 
     return decorate
 
 
-_FOLDER = cache_folder(ENGINE_SOURCES)
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": {"contract", "nsz"}}
+def kernel_options(*liberties: str, **changes: Any) -> Any:
+    """numba's options for a function that is only translated. `liberties` are LLVM's fast-math flags."""
+    return {
+        "error_model": "numpy",
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "fastmath": {"contract", "nsz", *liberties},
+        "pipeline_class": _pipeline(_KernelLibrary),
+        "_nrt": False,
+        "forceinline": False,
+        **changes,
+    }
+
+
+def _translator(*liberties: str, **changes: Any) -> Callable[[Function], Function]:
+    return numba.njit(**kernel_options(*liberties, **changes))
+
 
 # Called from Python, and runs without the interpreter's lock.
-entry = compiler(_FOLDER, nogil=True, no_cfunc_wrapper=True)
-# Called from compiled code only.
-routine = compiler(_FOLDER, **_INNER)
-# The same, for code that allocates nothing and so can skip reference counting.
-kernel = compiler(_FOLDER, _nrt=False, **_INNER)
+entry = compiler(cache_folder(ENGINE_SOURCES), nogil=True)
+# Called from compiled code only. It counts no references, so it must not allocate, nor hold on to an array
+# across a call that may replace it.
+kernel = _translator()
+# The same, for code that allocates.
+routine = _translator(_nrt=True)
+# A kernel whose sums may be taken in any fixed order, which lets them run in vector registers.
+summing = _translator("reassoc")
 # A kernel of a few operations, always copied into its caller.
-inlined = compiler(_FOLDER, _nrt=False, forceinline=True, **_INNER)
+inlined = _translator(forceinline=True)
+
+
+def address_of(compiled: Any, *arguments: Any) -> int:
+    """Where an entry's machine code for such arguments lies in this process."""
+    kinds = tuple(map(numba.typeof, arguments))
+    compiled.compile(kinds)
+    result = compiled.overloads[kinds]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+def caller(result: Any) -> Any:
+    """`caller(result)(address, first, second)` calls an entry from compiled code without copying it in."""
+
+    def call(typing_context: Any, address: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            convention, kinds = context.call_conv, (first, second)
+            callee = builder.inttoptr(values[0], convention.get_function_type(result, kinds).as_pointer())
+            status, value = convention.call_function(builder, callee, result, kinds, values[1:])
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+            return value
+
+        return result(address, first, second), generate
+
+    return intrinsic(call)
 
 
 def _array_over(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
@@ -101,5 +199,15 @@ def _scratch(typing_context: Any, shape: Any) -> Any:
     return kind(types.UniTuple(types.intp, len(shape))), generate
 
 
+def _flat(typing_context: Any, array: Any) -> Any:
+    """`flat(array)[k]` is item k of a contiguous array, without the test for a negative k."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
+
+
+flat: Any = intrinsic(_flat)
 shaped: Any = intrinsic(_shaped)
 scratch: Any = intrinsic(_scratch)

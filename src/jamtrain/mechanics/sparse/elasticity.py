@@ -12,29 +12,35 @@ from jamtrain.mechanics.sparse.blocks import (
     blocks,
     dot,
     identity,
+    row_totals,
     strained,
     strained_sum,
     transpose,
     vectors,
+    weighted,
     zero,
 )
 from jamtrain.mechanics.sparse.compiling import inlined, kernel, scratch, shaped
-from jamtrain.mechanics.sparse.factor import ONE_FIELD, Factor, solve
+from jamtrain.mechanics.sparse.factor import ONE_FIELD, solve
 from jamtrain.mechanics.sparse.hessian import pair_stiffness
-from jamtrain.mechanics.sparse.laws import Law, third_derivative
+from jamtrain.mechanics.sparse.laws import Law, third_derivatives
 from jamtrain.mechanics.sparse.pairs import (
+    ALONG,
     CURVATURE,
     D_FORCE,
     D_SIGMA,
     D_STIFFNESS,
     DISTANCE,
     ENERGY,
-    ENERGY_SCALE,
     INVERSE_SIGMA,
+    RADIAL,
     TENSION,
+    THIRD,
+    WHOLE,
     Pairs,
 )
 from jamtrain.mechanics.sparse.particles import DIAMETER, STIFFNESS, Particles
+from jamtrain.mechanics.sparse.pattern import Factor
 
 
 @kernel
@@ -81,7 +87,9 @@ def compute_gradient(
         particles.d_traits,
         particles.traits,
     )
-    _partial_derivatives(particles, pairs, law, volume, weights)
+    third_derivatives(law, pairs)
+    _turning_terms(particles, pairs, volume, weights)
+    _stretching_terms(particles, pairs, law, volume, weights)
     solve(factor, particles.forces, particles.step, ONE_FIELD)
     adjoint, separation = vectors(particles.step, particles.axes), vectors(pairs.separation, particles.axes)
     for i in range(len(particles.positions)):
@@ -111,44 +119,64 @@ def _weight_matrix(weights: Floats, d: int, strains: tuple[int, ...]) -> Any:
 
 
 @kernel
-def _partial_derivatives(
-    particles: Particles, pairs: Pairs, law: Law, volume: float, weights: Floats
-) -> None:
-    """dPhi/dx into `forces`; and for each pair dPhi/dsigma, k dPhi/dk and d(U'/r)/dsigma.
-
-    A pair adds a0 U + a1 U' + a2 U'' to Phi. With M = sum_st W_st w_s w_t^T / V, a2 = n . M n, and
-    a1 = (tr M - a2) / r plus the pressure's share. Since U = k sigma^p u(r / sigma), its m-th derivative
-    obeys sigma dU_m/dsigma = (p - m) U_m - r U_m+1.
-    """
-    axes, ends, bonds, power = particles.axes, shaped(pairs.ends, (2,)), pairs.bonds, law.sigma_power
+def _turning_terms(particles: Particles, pairs: Pairs, volume: float, weights: Floats) -> None:
+    """With M = sum_st W_st w_s w_t^T / V, a pair adds tr(K M) to Phi. This fills in r . M r and tr M, and
+    starts dPhi/dx in `forces` with what comes from r in K and in e_s r, at fixed U' and U''."""
+    axes, strains, ends, bonds = particles.axes, particles.strains, shaped(pairs.ends, (2,)), pairs.bonds
     separation, slope = vectors(pairs.separation, axes), vectors(particles.forces, axes)
-    nonaffine = blocks(particles.nonaffine, axes, particles.strains)
-    matrix = 1 / volume * _weight_matrix(weights, len(axes), particles.strains)
-    a0, per_virial = weights[observables.ENERGY], -weights[observables.PRESSURE] / (len(axes) * volume)
+    nonaffine, mixed = (
+        blocks(particles.nonaffine, axes, strains),
+        blocks(particles.strain_forces, axes, strains),
+    )
+    matrix = 1 / volume * _weight_matrix(weights, len(axes), strains)
     for i in range(len(particles.positions)):
-        slope[i] = zero(slope)
+        slope[i], mixed[i] = zero(slope), nonaffine[i] @ matrix
+    # (e_s r) W is linear in r, so it too is multiplied out before the loop over the pairs.
+    unit = scratch((3, len(axes)))
+    for b in range(3):
+        for a in range(len(axes)):
+            unit[b, a] = a == b
+    of_x, of_y = strained(vectors(unit, axes)[0]) @ matrix, strained(vectors(unit, axes)[1]) @ matrix
+    of_z = strained(vectors(unit, axes)[2]) @ matrix
     for p in range(len(ends)):
-        tension, u2 = bonds[TENSION, p], bonds[CURVATURE, p]
-        if tension == 0 and u2 == 0:
-            bonds[D_SIGMA, p] = bonds[D_STIFFNESS, p] = bonds[D_FORCE, p] = 0.0
-            continue
-        i, j, r, inverse_sigma = ends[p, 0], ends[p, 1], bonds[DISTANCE, p], bonds[INVERSE_SIGMA, p]
-        inverse_r, u0, u1, radial = 1 / r, bonds[ENERGY, p], tension * r, u2 - tension
-        u3 = third_derivative(law, r, inverse_sigma, bonds[ENERGY_SCALE, p], u2)
-        n = inverse_r * separation[p]
-        w = strained(separation[p]) + nonaffine[j] - nonaffine[i]
-        v = w @ matrix
-        m_n = n @ w @ transpose(v)
-        a2 = dot(m_n, n)
-        across = dot(w, v) - a2
-        # As r changes: its length does, n turns, and so does e_s r.
-        along = u3 * a2 + radial * inverse_r * (across - 2 * a2) + per_virial * (u2 * r + u1)
-        pull = along * n + 2 * radial * inverse_r * m_n
-        pull += 2.0 * strained_sum(tension * v + transpose(radial * n) @ (n @ v))
+        i, j, r, radial = ends[p, 0], ends[p, 1], separation[p], bonds[RADIAL, p]
+        w = strained(r) + nonaffine[j] - nonaffine[i]
+        v = mixed[j] - mixed[i] + r[0, 0] * of_x + r[0, 1] * of_y
+        if len(axes) == 3:
+            v += r[0, 2] * of_z
+        m_r = row_totals(weighted(v, r @ w))
+        pull = 2.0 * (radial * m_r + strained_sum(bonds[TENSION, p] * v + transpose(radial * r) @ (r @ v)))
+        bonds[ALONG, p], bonds[WHOLE, p] = dot(m_r, r), dot(w, v)
         slope[j] += pull
         slope[i] -= pull
+
+
+@kernel
+def _stretching_terms(particles: Particles, pairs: Pairs, law: Law, volume: float, weights: Floats) -> None:
+    """Add to dPhi/dx what comes from the length of r; and fill in dPhi/dsigma, k dPhi/dk and d(U'/r)/dsigma.
+
+    A pair adds a0 U + a1 U' + a2 U'' to Phi, where a2 = n . M n, and a1 = (tr M - a2) / r plus the
+    pressure's share. Since U = k sigma^p u(r / sigma), its m-th derivative obeys
+    sigma dU_m/dsigma = (p - m) U_m - r U_m+1.
+    """
+    axes, ends, bonds, power = particles.axes, shaped(pairs.ends, (2,)), pairs.bonds, law.sigma_power
+    a0, per_virial = weights[observables.ENERGY], -weights[observables.PRESSURE] / (len(axes) * volume)
+    for p in range(len(ends)):
+        r, inverse_sigma = bonds[DISTANCE, p], bonds[INVERSE_SIGMA, p]
+        u0, u1, u2, u3 = bonds[ENERGY, p], bonds[TENSION, p] * r, bonds[CURVATURE, p], bonds[THIRD, p]
+        inverse_r = 1 / r
+        a2 = bonds[ALONG, p] * inverse_r * inverse_r
+        across = bonds[WHOLE, p] - a2
         a1 = across * inverse_r + per_virial * r
         d_u0, d_u1, d_u2 = power * u0 - r * u1, (power - 1) * u1 - r * u2, (power - 2) * u2 - r * u3
+        bonds[ALONG, p] = (u3 * a2 + per_virial * (u2 * r + u1)) * inverse_r + bonds[RADIAL, p] * (
+            across - 2 * a2
+        )
         bonds[D_SIGMA, p] = (a0 * d_u0 + a1 * d_u1 + a2 * d_u2) * inverse_sigma
         bonds[D_STIFFNESS, p] = a0 * u0 + a1 * u1 + a2 * u2
         bonds[D_FORCE, p] = d_u1 * inverse_sigma * inverse_r
+    separation, slope = vectors(pairs.separation, axes), vectors(particles.forces, axes)
+    for p in range(len(ends)):
+        i, j, pull = ends[p, 0], ends[p, 1], bonds[ALONG, p] * separation[p]
+        slope[j] += pull
+        slope[i] -= pull

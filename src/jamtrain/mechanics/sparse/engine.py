@@ -5,31 +5,33 @@ import numpy as np
 from jamtrain.arrays import Floats, Ints
 from jamtrain.mechanics.observables import Observable
 from jamtrain.mechanics.potentials import Potential
-from jamtrain.mechanics.solid import Health, Response
-from jamtrain.mechanics.sparse.fire import fire
+from jamtrain.mechanics.response import Health, Response
 from jamtrain.mechanics.sparse.following import differentiate, follow_minimum
-from jamtrain.mechanics.sparse.laws import law_of
-from jamtrain.mechanics.sparse.ordering import elimination_ranks
-from jamtrain.mechanics.sparse.particles import box_of, particles_of
-from jamtrain.mechanics.sparse.workspace import contact_keys, list_near_pairs, make_workspace
+from jamtrain.mechanics.sparse.laws import Law, law_of
+from jamtrain.mechanics.sparse.ordering import MOST_FOR_GREEDY, dissection_ranks
+from jamtrain.mechanics.sparse.particles import Box, Particles, box_of, particles_of
+from jamtrain.mechanics.sparse.prediction import trail_for
+from jamtrain.mechanics.sparse.secants import secants_for
+from jamtrain.mechanics.sparse.workspace import Workspace, contact_keys, open_workspace
 from jamtrain.packing.particles import Packing
 
-# A packing that starts out of balance is quenched by FIRE down to this force, by when it has chosen its
-# basin and its neighbours, and Newton's method finishes. In 3D factoring is dear, so FIRE goes further.
-QUENCH_FORCE, MAX_QUENCH_STEPS = {2: 1e-6, 3: 1e-10}, 200_000
+
+def workspace_for(particles: Particles, box: Box, law: Law, relaxation_steps: int | None) -> Workspace:
+    """It works in the arrays of `particles`."""
+    rank = np.empty(len(particles.positions), np.uint32)
+    scratch = trail_for(particles), secants_for(particles)
+    workspace, ends = open_workspace(particles, box, law, *scratch, rank, int(relaxation_steps or 0))
+    if len(rank) > MOST_FOR_GREEDY:
+        rank[:] = dissection_ranks(ends, len(rank))
+    return workspace
 
 
 class SparseSolid:
     """With `relaxation_steps`, each `respond` takes at most that many FIRE steps towards the minimum."""
 
     def __init__(self, packing: Packing, potential: Potential, relaxation_steps: int | None = None) -> None:
-        particles, box, law = particles_of(packing), box_of(packing), law_of(potential)
-        if relaxation_steps is None:
-            fire(particles, box, law, QUENCH_FORCE[packing.dimension], MAX_QUENCH_STEPS)
-        pairs = list_near_pairs(particles, box, law)
-        self.particles = particles
-        rank = elimination_ranks(pairs.ends, packing.n_particles)
-        self.workspace = make_workspace(particles, box, law, pairs, rank, int(relaxation_steps or 0))
+        self.particles = particles_of(packing)
+        self.workspace = workspace_for(self.particles, box_of(packing), law_of(potential), relaxation_steps)
 
     def respond(self, diameters: Floats, stiffness: Floats, observable: Observable) -> Response:
         health, _ = follow_minimum(self.workspace, np.stack([diameters, stiffness]))

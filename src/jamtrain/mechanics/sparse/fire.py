@@ -8,15 +8,18 @@ from jamtrain.mechanics.sparse.blocks import (
     vectors,
     zero,
 )
-from jamtrain.mechanics.sparse.compiling import entry, kernel
+from jamtrain.mechanics.sparse.compiling import kernel, routine
 from jamtrain.mechanics.sparse.forces import compute_forces, largest_stiffness, mix_traits
 from jamtrain.mechanics.sparse.laws import Law
 from jamtrain.mechanics.sparse.pairs import Pairs, is_stale, list_pairs
 from jamtrain.mechanics.sparse.particles import Box, Particles
+from jamtrain.mechanics.sparse.precision import typical_force
 
 FIRE_SKIN = 0.25
 # No particle moves further than this in a step, so that none passes through another.
 LONGEST_MOVE = 0.1
+# It is of no use where a typical contact force moves a particle less than this in a step.
+SHORTEST_MOVE = 1e-6
 # The longest time step follows the stiffness, which is looked at this often.
 STEPS_PER_TIME_STEP = 16
 # The usual constants of the method.
@@ -34,9 +37,12 @@ class Pace(NamedTuple):
 FROM_REST = Pace(0.2, FIRST_STEERING, 0)
 
 
-@entry
+@routine
 def fire(particles: Particles, box: Box, law: Law, tolerance: float, max_steps: int) -> float:
-    """Roll from rest until the largest force is below the tolerance. Returns that force."""
+    """Roll from rest until the largest force is below the tolerance. Returns that force.
+
+    It also stops where the contacts have become so hard that its time step would get nowhere.
+    """
     pairs = list_pairs(particles, box, law.cutoff, FIRE_SKIN)
     mix_traits(particles, pairs, law)
     _stop(particles)
@@ -51,6 +57,8 @@ def fire(particles: Particles, box: Box, law: Law, tolerance: float, max_steps: 
             break
         if step % STEPS_PER_TIME_STEP == 0:
             longest_dt = longest_time_step(particles, pairs)
+            if law.cutoff <= 1 and not longest_dt**2 * typical_force(pairs, law) > SHORTEST_MOVE:
+                break
         pace = fire_step(particles, pace, longest_dt)
     return residual
 

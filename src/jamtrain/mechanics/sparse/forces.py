@@ -2,13 +2,16 @@
 
 import math
 
+import numpy as np
+
+from jamtrain.arrays import Floats
 from jamtrain.mechanics.sparse.blocks import (
     dot,
     vectors,
     zero,
 )
-from jamtrain.mechanics.sparse.compiling import kernel, shaped
-from jamtrain.mechanics.sparse.laws import HERTZIAN, Law, derivatives
+from jamtrain.mechanics.sparse.compiling import flat, kernel, shaped, summing
+from jamtrain.mechanics.sparse.laws import HARMONIC, HERTZIAN, Law, derivatives
 from jamtrain.mechanics.sparse.pairs import (
     CURVATURE,
     DISTANCE,
@@ -38,43 +41,72 @@ def mix_traits(particles: Particles, pairs: Pairs, law: Law) -> None:
 def compute_forces(particles: Particles, pairs: Pairs, law: Law) -> tuple[float, float]:
     """The energy and the largest force on a particle. Gather, arithmetic and scatter are separate loops
     so that the arithmetic runs on several pairs at once."""
-    axes, ends, bonds = particles.axes, shaped(pairs.ends, (2,)), pairs.bonds
-    positions, forces = vectors(particles.positions, axes), vectors(particles.forces, axes)
-    image, separation = vectors(pairs.image, axes), vectors(pairs.separation, axes)
-    for p in range(len(ends)):
-        separation[p] = r = positions[ends[p, 1]] - positions[ends[p, 0]] + image[p]
-        bonds[DISTANCE, p] = dot(r, r)
-
-    if law.kind == HERTZIAN:
-        _hertzian_bonds(pairs)
+    separate(particles, pairs)
+    if law.kind == HERTZIAN or law.kind == HARMONIC:
+        _common_bonds(pairs, law)
     else:
         _general_bonds(pairs, law)
-
-    for i in range(len(particles.forces)):
-        forces[i] = zero(forces)
-    energy = largest = 0.0
-    for p in range(len(ends)):
-        energy += bonds[ENERGY, p]
-        pull = bonds[TENSION, p] * separation[p]
-        forces[ends[p, 0]] += pull
-        forces[ends[p, 1]] -= pull
-    for i in range(len(particles.forces)):
-        largest = max(largest, dot(forces[i], forces[i]))
-    return energy, math.sqrt(largest)
+    return _total_energy(pairs), sum_forces(particles, pairs)
 
 
 @kernel
-def _hertzian_bonds(pairs: Pairs) -> None:
-    bonds = pairs.bonds
+def separate(particles: Particles, pairs: Pairs) -> None:
+    """Fill in the separations, and their squares in place of the distances."""
+    axes, ends = particles.axes, shaped(pairs.ends, (2,))
+    positions, image = vectors(particles.positions, axes), vectors(pairs.image, axes)
+    for p in range(len(ends)):
+        vectors(pairs.separation, axes)[p] = r = positions[ends[p, 1]] - positions[ends[p, 0]] + image[p]
+        pairs.bonds[DISTANCE, p] = dot(r, r)
+
+
+@kernel
+def sum_forces(particles: Particles, pairs: Pairs) -> float:
+    """Fill `forces` from the tensions, and return the largest."""
+    axes, ends = particles.axes, shaped(pairs.ends, (2,))
+    forces, separation = vectors(particles.forces, axes), vectors(pairs.separation, axes)
+    for i in range(len(particles.forces)):
+        forces[i] = zero(forces)
+    for p in range(len(ends)):
+        i, j, pull = ends[p, 0], ends[p, 1], pairs.bonds[TENSION, p] * separation[p]
+        forces[i] += pull
+        forces[j] -= pull
+    return longest(particles.forces, axes)
+
+
+@kernel
+def longest(field: Floats, axes: tuple[int, ...]) -> float:
+    """The length of the longest of N vectors, or NaN if one is. Positive doubles are in the order of their
+    bits, and LLVM takes the largest of several integers at once."""
+    items, d, largest = flat(field), len(axes), 0
+    for i in range(len(field)):
+        squared = 0.0
+        for a in range(d):
+            squared += items[d * i + a] * items[d * i + a]
+        largest = max(largest, int(np.float64(abs(squared)).view(np.int64)))
+    return math.sqrt(np.int64(largest).view(np.float64))
+
+
+@summing
+def _total_energy(pairs: Pairs) -> float:
+    energy = 0.0
+    for p in range(len(pairs.ends)):
+        energy += pairs.bonds[ENERGY, p]
+    return energy
+
+
+@kernel
+def _common_bonds(pairs: Pairs, law: Law) -> None:
+    """The exponents 2.5 and 2, whose powers need no logarithm."""
+    bonds, hertzian, alpha, inverse_alpha = pairs.bonds, law.kind == HERTZIAN, law.shape, 1 / law.shape
     for p in range(bonds.shape[1]):
         r = math.sqrt(bonds[DISTANCE, p])
         inverse_sigma, scale = bonds[INVERSE_SIGMA, p], bonds[ENERGY_SCALE, p]
         overlap = max(0.0, 1 - r * inverse_sigma)
-        root = scale * math.sqrt(overlap)
+        root = scale * (math.sqrt(overlap) if hertzian else 1.0 if overlap > 0 else 0.0)
         bonds[DISTANCE, p] = r
-        bonds[ENERGY, p] = 0.4 * root * overlap * overlap
+        bonds[ENERGY, p] = inverse_alpha * root * overlap * overlap
         bonds[TENSION, p] = -root * overlap * inverse_sigma / r
-        bonds[CURVATURE, p] = 1.5 * root * inverse_sigma * inverse_sigma
+        bonds[CURVATURE, p] = (alpha - 1) * root * inverse_sigma * inverse_sigma
 
 
 @kernel

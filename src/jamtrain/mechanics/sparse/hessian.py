@@ -10,45 +10,55 @@ from jamtrain.mechanics.sparse.blocks import (
     zero,
 )
 from jamtrain.mechanics.sparse.compiling import inlined, kernel, shaped
-from jamtrain.mechanics.sparse.factor import Factor
-from jamtrain.mechanics.sparse.pairs import CURVATURE, DISTANCE, TENSION, Pairs
+from jamtrain.mechanics.sparse.pairs import CURVATURE, DISTANCE, RADIAL, TENSION, Pairs
 from jamtrain.mechanics.sparse.particles import Particles
+from jamtrain.mechanics.sparse.pattern import Factor
 
 
 @inlined
 def pair_stiffness(pairs: Pairs, p: int, axes: tuple[int, ...]) -> Any:
     """The block K = (U'/r) I + (U'' - U'/r) n n^T."""
-    r, tension = vectors(pairs.separation, axes)[p], pairs.bonds[TENSION, p]
-    radial = (pairs.bonds[CURVATURE, p] - tension) / pairs.bonds[DISTANCE, p] ** 2
-    return tension * identity(axes) + radial * (transpose(r) @ r)
+    r = vectors(pairs.separation, axes)[p]
+    return pairs.bonds[TENSION, p] * identity(axes) + pairs.bonds[RADIAL, p] * (transpose(r) @ r)
 
 
 @kernel
-def assemble(particles: Particles, pairs: Pairs, factor: Factor, damping: float) -> None:
-    """H + damping. Needs `count_contacts`.
+def hold_rattlers(particles: Particles, pairs: Pairs, damping: float) -> None:
+    """Fill `springs`, with `damping` in each. Needs `count_contacts`.
 
     A spring on the best-connected particle removes the translations; it changes no solve, because every
     load sums to zero. A rattler gets a spring that outweighs the negative stiffness of its few contacts.
     """
-    axes, ends, bonds, rank = particles.axes, shaped(pairs.ends, (2,)), pairs.bonds, factor.rank
-    diagonal, lower = blocks(factor.diagonal, axes, axes), blocks(factor.lower, axes, axes)
-    for q in range(len(factor.lower)):
-        lower[q] = zero(lower)
-    pinned = 0
-    for i in range(len(rank)):
-        spring = damping
-        if particles.n_contacts[i] > particles.n_contacts[pinned]:
-            pinned = i
+    pinned = most = 0
+    for i in range(len(particles.springs)):
+        particles.springs[i] = damping
+        if particles.n_contacts[i] > most:
+            pinned, most = i, particles.n_contacts[i]
         if particles.n_contacts[i] == 0:
             hold = 0.0
             for link in range(pairs.first_link[i], pairs.first_link[i + 1]):
                 p = pairs.links[link]
-                hold += 3 * abs(bonds[TENSION, p]) + 1e-3 * abs(bonds[CURVATURE, p])
-            spring += hold if hold else 1.0
-        diagonal[rank[i]] = spring * identity(axes)
-    diagonal[rank[pinned]] += identity(axes)
+                hold += 3 * abs(pairs.bonds[TENSION, p]) + 1e-3 * abs(pairs.bonds[CURVATURE, p])
+            particles.springs[i] += hold if hold else 1.0
+    particles.springs[pinned] += 1.0
+
+
+@kernel
+def assemble(particles: Particles, pairs: Pairs, factor: Factor) -> None:
+    """H plus the springs."""
+    axes, ends, diagonal = particles.axes, shaped(pairs.ends, (2,)), factor.diagonal_block
+    entries = blocks(factor.entries, axes, axes)
+    bonds = pairs.bonds
     for p in range(len(ends)):
-        stiffness = pair_stiffness(pairs, p, axes)
-        diagonal[rank[ends[p, 0]]] += stiffness
-        diagonal[rank[ends[p, 1]]] += stiffness
-        lower[factor.pair_block[p]] -= stiffness
+        bonds[RADIAL, p] = (bonds[CURVATURE, p] - bonds[TENSION, p]) / (
+            bonds[DISTANCE, p] * bonds[DISTANCE, p]
+        )
+    for q in range(len(factor.row)):
+        entries[q] = zero(entries)
+    for i in range(len(diagonal)):
+        entries[diagonal[i]] = particles.springs[i] * identity(axes)
+    for p in range(len(ends)):
+        i, j, stiffness = ends[p, 0], ends[p, 1], pair_stiffness(pairs, p, axes)
+        entries[diagonal[i]] += stiffness
+        entries[diagonal[j]] += stiffness
+        entries[factor.pair_block[p]] -= stiffness

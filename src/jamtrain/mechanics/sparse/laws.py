@@ -6,8 +6,13 @@ from typing import NamedTuple
 from jamtrain.errors import InputError
 from jamtrain.mechanics.potentials import Morse, Potential, PowerLaw
 from jamtrain.mechanics.sparse.compiling import inlined, kernel
+from jamtrain.mechanics.sparse.pairs import CURVATURE, DISTANCE, ENERGY_SCALE, INVERSE_SIGMA, THIRD, Pairs
 
-HERTZIAN, POWER, MORSE = range(3)
+HERTZIAN, HARMONIC, POWER, MORSE = range(4)
+
+# With an exponent below 2 a contact stiffens without limit as it opens. Beyond this u'' it counts as rigid,
+# which changes the moduli by about the inverse, and so no more than rounding would.
+STIFFEST = 1e9
 
 
 class Law(NamedTuple):
@@ -20,7 +25,8 @@ class Law(NamedTuple):
 def law_of(potential: Potential) -> Law:
     if isinstance(potential, PowerLaw):
         alpha = float(potential.exponent)
-        return Law(HERTZIAN if alpha == 2.5 else POWER, alpha, 0.0 if potential.normalised else alpha, 1.0)
+        kind = {2.5: HERTZIAN, 2.0: HARMONIC}.get(alpha, POWER)
+        return Law(kind, alpha, 0.0 if potential.normalised else alpha, 1.0)
     if isinstance(potential, Morse):
         return Law(MORSE, float(potential.steepness), 0.0, float(potential.cutoff))
     raise InputError("engine=sparse runs the built-in potentials only; use engine=reference for your own")
@@ -32,16 +38,26 @@ def derivatives(law: Law, x: float) -> tuple[float, float, float]:
     if law.kind == MORSE:
         return _morse(law.shape, law.cutoff, x)[:3]
     alpha, overlap = law.shape, 1 - x
-    power = 1.0 if alpha == 2 else overlap ** (alpha - 2)
-    return power * overlap * overlap / alpha, -power * overlap, (alpha - 1) * power
+    power = overlap ** (alpha - 2)
+    return power * overlap * overlap / alpha, -power * overlap, min((alpha - 1) * power, STIFFEST)
 
 
-@inlined
-def third_derivative(law: Law, r: float, inverse_sigma: float, scale: float, curvature: float) -> float:
-    """d^3U/dr^3 of a pair within reach, where `scale` is k sigma^p and `curvature` is d^2U/dr^2."""
+@kernel
+def third_derivatives(law: Law, pairs: Pairs) -> None:
+    """Fill in d^3U/dr^3, with 0 for a pair that is out of reach, has been dropped or counts as rigid."""
+    bonds = pairs.bonds
     if law.kind == MORSE:
-        return scale * inverse_sigma**3 * _morse(law.shape, law.cutoff, r * inverse_sigma)[3]
-    return (2 - law.shape) * curvature * inverse_sigma / (1 - r * inverse_sigma)
+        for p in range(len(pairs.ends)):
+            inverse_sigma = bonds[INVERSE_SIGMA, p]
+            x = bonds[DISTANCE, p] * inverse_sigma
+            third = _morse(law.shape, law.cutoff, x)[3] if x < law.cutoff else 0.0
+            bonds[THIRD, p] = bonds[ENERGY_SCALE, p] * inverse_sigma**3 * third
+        return
+    for p in range(len(pairs.ends)):
+        inverse_sigma, curvature = bonds[INVERSE_SIGMA, p], bonds[CURVATURE, p]
+        rigid = 0.999 * STIFFEST * bonds[ENERGY_SCALE, p] * inverse_sigma * inverse_sigma
+        third = (2 - law.shape) * curvature * inverse_sigma / (1 - bonds[DISTANCE, p] * inverse_sigma)
+        bonds[THIRD, p] = third if (curvature > 0) & (curvature < rigid) else 0.0
 
 
 @kernel

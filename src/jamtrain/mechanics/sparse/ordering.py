@@ -3,91 +3,113 @@
 from typing import Any
 
 import numpy as np
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from jamtrain.arrays import Floats, Ints
-from jamtrain.mechanics.sparse.compiling import entry, inlined, kernel
+from jamtrain.arrays import Ints
+from jamtrain.mechanics.sparse.compiling import entry, flat, inlined, kernel, routine
 from jamtrain.mechanics.sparse.pairs import Indices
 
 # Up to this many particles the greedy order is found sooner than METIS's, and is quicker to factor.
 MOST_FOR_GREEDY = 256
-# It keeps each particle's neighbours as a set of bits, in this many words.
-WORDS = MOST_FOR_GREEDY // 64
+# The cost of a particle that has been eliminated.
+_DONE = 2**62
 
 
 def elimination_ranks(ends: Indices, n_particles: int) -> Indices:
     """Each particle's place in the order, given the pairs (i, j) that the Hessian couples."""
-    if n_particles <= MOST_FOR_GREEDY:
-        return greedy_ranks(ends, n_particles)
-    return dissection_ranks(ends, n_particles) if len(ends) else np.arange(n_particles, dtype=np.uint32)
+    return (greedy_ranks if n_particles <= MOST_FOR_GREEDY else dissection_ranks)(ends, n_particles)
 
 
 def dissection_ranks(ends: Indices, n: int) -> Indices:
     """METIS's nested dissection."""
     import pymetis
 
+    if not len(ends):
+        return np.arange(n, dtype=np.uint32)
     i, j = ends.astype(np.int64).T
-    rows, columns = np.divmod(np.unique(np.concatenate([i * n + j, j * n + i])), n)
+    keys = np.sort(np.concatenate([i * n + j, j * n + i]))
+    rows, columns = np.divmod(keys[np.diff(keys, prepend=-1) > 0], n)
     starts = np.searchsorted(rows, np.arange(n + 1))
     _, ranks = pymetis.nested_dissection(pymetis.CSRAdjacency(starts, columns))
     return np.asarray(ranks, dtype=np.uint32)
 
 
+@entry
 def greedy_ranks(ends: Indices, n: int) -> Indices:
-    """Always eliminate the particle that creates the fewest new couplings for each of its own."""
-    coupled, rank = np.zeros((n, MOST_FOR_GREEDY), np.bool_), np.empty(n, np.uint32)
-    coupled[ends[:, 0], ends[:, 1]] = coupled[ends[:, 1], ends[:, 0]] = True
-    _eliminate(np.packbits(coupled, axis=1, bitorder="little").view("<i8"), np.empty(n), rank)
+    rank = np.empty(n, np.uint32)
+    order_greedily(ends, rank)
     return rank
 
 
-@entry
-def _eliminate(coupled: Ints, cost: Floats, rank: Indices) -> None:
-    for i in range(len(rank)):
-        cost[i] = _mean_fill(coupled, i)
-    for place in range(len(rank)):
-        chosen = 0
-        for i in range(len(rank)):
-            if cost[i] < cost[chosen]:
-                chosen = i
-        rank[chosen], cost[chosen] = place, np.inf
-        i = _next_member(coupled, chosen, 0)
-        while i >= 0:
-            for word in range(WORDS):
-                coupled[i, word] |= coupled[chosen, word]
-            coupled[i, i >> 6] &= ~(1 << (i & 63))
-            coupled[i, chosen >> 6] &= ~(1 << (chosen & 63))
-            i = _next_member(coupled, chosen, i + 1)
-        i = _next_member(coupled, chosen, 0)
-        while i >= 0:
-            cost[i] = _mean_fill(coupled, i)
-            i = _next_member(coupled, chosen, i + 1)
-
-
-@inlined
-def _next_member(sets: Ints, i: int, first: int) -> int:
-    """The least member of set i from `first` on, or -1."""
-    for word in range(first // 64, WORDS):
-        bits = sets[i, word] & (-1 << max(0, first - 64 * word))
-        if bits:
-            return 64 * word + _count_bits(~bits & (bits - 1))
-    return -1
+@routine
+def order_greedily(ends: Indices, rank: Indices) -> None:
+    """Always eliminate the particle that creates the fewest new couplings for each of its own."""
+    sets, cost, members = (
+        np.empty(4 * len(rank), np.int64),
+        np.empty(len(rank), np.int64),
+        np.empty(len(rank), np.int64),
+    )
+    if len(rank) <= 128:
+        _eliminate(ends, rank, sets, cost, members, (0, 1))
+    else:
+        _eliminate(ends, rank, sets, cost, members, (0, 1, 2, 3))
 
 
 @kernel
-def _mean_fill(coupled: Ints, i: int) -> float:
+def _eliminate(
+    ends: Indices, rank: Indices, sets: Ints, cost: Ints, members: Ints, words: tuple[int, ...]
+) -> None:
+    """Each particle's neighbours are a set of bits, in len(words) words. A cost ends in its particle."""
+    n, width, coupled, near = len(rank), len(words), flat(sets), flat(members)
+    for k in range(width * n):
+        coupled[k] = 0
+    for p in range(len(ends)):
+        i, j = ends[p, 0], ends[p, 1]
+        coupled[width * i + (j >> 6)] |= 1 << (j & 63)
+        coupled[width * j + (i >> 6)] |= 1 << (i & 63)
+    count = n
+    for i in range(n):
+        near[i] = i
+    for place in range(n):
+        for k in range(count):
+            flat(cost)[near[k]] = _mean_fill(coupled, near[k], width) * MOST_FOR_GREEDY + near[k]
+        least = _DONE
+        for i in range(n):
+            least = min(least, cost[i])
+        chosen, count = least % MOST_FOR_GREEDY, 0
+        rank[chosen], cost[chosen] = place, _DONE
+        for word in range(width):
+            bits = coupled[width * chosen + word]
+            while bits:
+                near[count] = i = 64 * word + _lowest_bit(bits)
+                bits, count = bits & (bits - 1), count + 1
+                for other in range(width):
+                    coupled[width * i + other] |= coupled[width * chosen + other]
+                coupled[width * i + (i >> 6)] &= ~(1 << (i & 63))
+                coupled[width * i + (chosen >> 6)] &= ~(1 << (chosen & 63))
+
+
+@inlined
+def _mean_fill(coupled: Any, i: int, width: int) -> int:
+    """In whole numbers, of a size that keeps different fractions apart."""
     degree = present = 0
-    j = _next_member(coupled, i, 0)
-    while j >= 0:
-        degree += 1
-        for word in range(WORDS):
-            present += _count_bits(coupled[i, word] & coupled[j, word])
-        j = _next_member(coupled, i, j + 1)
-    return (degree * (degree - 1) - present) / (degree + 1)
+    for word in range(width):
+        bits = coupled[width * i + word]
+        while bits:
+            j, bits, degree = 64 * word + _lowest_bit(bits), bits & (bits - 1), degree + 1
+            for other in range(width):
+                present += _count_bits(coupled[width * i + other] & coupled[width * j + other])
+    return int(MOST_FOR_GREEDY**2 * (degree * (degree - 1) - present) / (degree + 1))
 
 
 def _population(typing_context: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
+def _trailing_zeros(typing_context: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, signature, values: builder.cttz(values[0], cgutils.true_bit)
+
+
 _count_bits: Any = intrinsic(_population)
+_lowest_bit: Any = intrinsic(_trailing_zeros)

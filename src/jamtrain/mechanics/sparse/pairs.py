@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jamtrain.arrays import Floats, Ints
-from jamtrain.mechanics.sparse.blocks import (
-    dot,
-    vectors,
-)
-from jamtrain.mechanics.sparse.compiling import kernel, routine, scratch, shaped
+from jamtrain.mechanics.sparse.compiling import flat, kernel, routine, scratch, shaped
 from jamtrain.mechanics.sparse.particles import DIAMETER, Box, Particles
 
 # Unsigned, so that compiled code need not check for negative indices.
 Indices = NDArray[np.uint32]
 
 # The rows of `Pairs.bonds`. For a pair energy U(r), the tension is U'/r and the curvature is U''.
-INVERSE_SIGMA, ENERGY_SCALE, DISTANCE, TENSION, CURVATURE, ENERGY, D_SIGMA, D_STIFFNESS, D_FORCE = range(9)
-N_ROWS = 9
+INVERSE_SIGMA, ENERGY_SCALE, DISTANCE, TENSION, CURVATURE, ENERGY = range(6)
+# (U'' - U'/r) / r^2, which `hessian` fills in, and the rows of `elasticity` and of `interior`.
+RADIAL = 6
+D_SIGMA, D_STIFFNESS, D_FORCE, THIRD, ALONG, WHOLE = range(7, 13)
+FORCE, CLEARANCE, OVERLAP = range(13, 16)
+N_ROWS = 16
 
 
 class Pairs(NamedTuple):
@@ -31,6 +31,7 @@ class Pairs(NamedTuple):
     bonds: Floats
     first_link: Indices  # links[first_link[i] : first_link[i + 1]] are the pairs that hold particle i
     links: Indices
+    keys: Ints  # scratch: i N + j of the contacts
     skin: float
     listed_positions: Floats
     listed_diameters: Floats
@@ -67,6 +68,7 @@ def list_pairs(particles: Particles, box: Box, cutoff: float, skin: float) -> Pa
         np.empty((N_ROWS, count)),
         np.empty(n + 1, np.uint32),
         np.empty(2 * count, np.uint32),
+        np.empty(count, np.int64),
         skin,
         np.empty((n, d)),
         np.empty(n),
@@ -86,11 +88,13 @@ def largest_diameter(particles: Particles) -> float:
 @kernel
 def is_stale(particles: Particles, pairs: Pairs, cutoff: float) -> bool:
     """Whether moves and growth together could have brought an unlisted pair within reach."""
-    now, then = vectors(particles.positions, particles.axes), vectors(pairs.listed_positions, particles.axes)
-    stale = False
+    d, now, then, stale = len(particles.axes), flat(particles.positions), flat(pairs.listed_positions), False
     for i in range(len(particles.positions)):
         room = 0.5 * (pairs.skin - cutoff * (particles.traits[DIAMETER, i] - pairs.listed_diameters[i]))
-        stale |= dot(now[i] - then[i], now[i] - then[i]) > room * abs(room)
+        squared = 0.0
+        for a in range(d):
+            squared += (now[d * i + a] - then[d * i + a]) * (now[d * i + a] - then[d * i + a])
+        stale |= squared > room * abs(room)
     return stale
 
 

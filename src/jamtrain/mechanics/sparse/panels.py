@@ -1,104 +1,98 @@
-"""Panels: neighbouring columns of the factor that have the same rows, and so form a dense matrix.
+"""The product of a finished panel with itself, which in a large packing is most of the work of factoring.
 
-A finished panel is subtracted from all later columns at once, as a matrix product that stays in registers.
-In a large packing that is most of the work of factoring.
+Each function here does H_ts -= sum_k L_tk D_k L_sk^T, over the panel's columns k, for all rows t >= s below
+the panel. It goes tile by tile, and a tile's sums stay in registers.
 """
 
-from typing import TYPE_CHECKING
+from typing import Any
 
-import numpy as np
+from numba.extending import overload
 
-from jamtrain.arrays import Floats, Ints
-from jamtrain.mechanics.sparse.blocks import blocks, minus_product, vectors, zero
-from jamtrain.mechanics.sparse.compiling import inlined, kernel, shaped
-from jamtrain.mechanics.sparse.pairs import Indices
+from jamtrain.mechanics.sparse.blocks import (
+    blocks,
+    minus_product,
+    quartered,
+    row_sums,
+    transpose,
+    vectors,
+    weighted,
+    zero,
+)
+from jamtrain.mechanics.sparse.compiling import flat, inlined, kernel_options
+from jamtrain.mechanics.sparse.pattern import Factor
 
-if TYPE_CHECKING:
-    from jamtrain.mechanics.sparse.factor import Factor
-
-# In blocks. A smaller panel does not repay its packing, and a wider one falls out of the cache.
-NARROWEST_PANEL, LOWEST_PANEL, WIDEST_PANEL = 8, 40, 32
-# The product is formed in tiles of 4 by 8 numbers, which fill eight registers. Three tiles side by side
-# span whole blocks in both 2D and 3D.
-TILE_ROWS, TILE_COLUMNS, TILES = tuple(range(4)), tuple(range(8)), 3
-
-
-@kernel
-def find_panels(start: Indices, parent: Ints, panel_end: Indices) -> None:
-    """A column's rows, but for its parent, are among its parent's. So equal counts mean equal rows."""
-    n, first = len(parent), 0
-    for j in range(n):
-        height = np.int64(start[j + 1]) - start[j]
-        if j + 1 - first < WIDEST_PANEL and parent[j] == j + 1 and start[j + 2] - start[j + 1] == height - 1:
-            continue
-        for k in range(first, j + 1):
-            panel_end[k] = j if j + 1 - first >= NARROWEST_PANEL and height >= LOWEST_PANEL else n
-        first = j + 1
+_FOUR = (0, 1, 2, 3)
 
 
-@kernel
-def subtract_panel(factor: "Factor", last: int) -> None:
-    """H_ij -= sum_k L_ik D_k L_jk^T, over the panel's columns k, for all rows i >= j below the panel."""
-    d, start, first = len(factor.axes), factor.column_start, last
-    while first and factor.panel_end[first - 1] == last:
-        first -= 1
-    top: int = np.int64(start[last])  # type: ignore[assignment]
-    height, depth = start[last + 1] - top, (last + 1 - first) * d
-    _pack(factor, first, last, height)
-    left, right = blocks(factor.dense[0], TILE_ROWS, (0,)), vectors(factor.dense[1], TILE_COLUMNS)
-    product, n_strips = blocks(factor.dense[2], TILE_ROWS, TILE_COLUMNS), (height * d + 3) // 4
-    for corner in range(0, height, 8 * TILES // d):
-        for tile in range(corner * d // 8, min(corner * d // 8 + TILES, (height * d + 7) // 8)):
-            for strip in range(8 * tile // d * d // 4, n_strips):
-                total = zero(product)
-                for c in range(depth):
-                    total = minus_product(total, left[strip * depth + c], right[tile * depth + c])
-                product[tile % TILES * n_strips + strip] = total
-        for s in range(corner, min(corner + 8 * TILES // d, height)):
-            _add_column(factor, top, height, s, 4 * n_strips)
+def subtract_panel(factor: Factor, panel: int, width: int, height: int) -> None:
+    """`left` and `right` hold the panel's `height` rows, of which the first `width` are its own."""
+    raise NotImplementedError("it exists in compiled code only")
 
 
-@kernel
-def _pack(factor: "Factor", first: int, last: int, height: int) -> None:
-    """Copy the rows below the panel: L in strips of 4 numbers, and L D in strips of 8, filled up with 0."""
-    axes, d, depth = factor.axes, len(factor.axes), (last + 1 - first) * len(factor.axes)
-    left, right = factor.dense[0], factor.dense[1]
-    lower, diagonal = blocks(factor.lower, axes, axes), blocks(factor.diagonal, axes, axes)
-    for c in range(depth):
-        vectors(left, TILE_ROWS)[(height * d - 1) // 4 * depth + c] = zero(vectors(left, TILE_ROWS))
-        vectors(right, TILE_COLUMNS)[(height * d - 1) // 8 * depth + c] = zero(vectors(right, TILE_COLUMNS))
-    for k in range(first, last + 1):
-        top = factor.column_start[np.uint64(k + 1)] - height
-        for t in range(height):
-            block = lower[top + t]
-            scaled = block @ diagonal[k]
-            for a in range(d):
-                for b in range(d):
-                    r, c = t * d + a, (k - first) * d + b
-                    left[np.uint64(((r >> 2) * depth + c) * 4 + (r & 3))] = block[a, b]
-                    right[np.uint64(((r >> 3) * depth + c) * 8 + (r & 7))] = scaled[a, b]
+@overload(subtract_panel, jit_options=kernel_options(), strict=False)
+def _for_dimension(factor: Any, panel: Any, width: Any, height: Any) -> Any:
+    return _subtract_squares if len(factor[0]) == 2 else _subtract_strips
 
 
 @inlined
-def _add_column(factor: "Factor", top: int, height: int, s: int, tile_height: int) -> None:
-    """Add column s of the product to the column of the factor that it belongs to."""
-    d, row = len(factor.axes), factor.row
-    j = row[np.uint64(top + s)]
-    _add_block(shaped(factor.diagonal, (d, d))[j], factor, s, s, tile_height)
-    q = np.uint64(factor.column_start[j])
-    for t in range(s + 1, height):
-        while row[q] != row[np.uint64(top + t)]:
-            q += np.uint64(1)
-        _add_block(shaped(factor.lower, (d, d))[q], factor, t, s, tile_height)
-        q += np.uint64(1)
+def as_packed(block: Any, axes: tuple[int, ...]) -> Any:
+    """A block as `left` and `right` hold it. The tiles of 3D read its columns, so there it is turned."""
+    return transpose(block) if len(axes) == 3 else block
 
 
 @inlined
-def _add_block(target: Floats, factor: "Factor", t: int, s: int, tile_height: int) -> None:
-    """Add block (t, s) of the product, which may straddle two tiles."""
-    d, product = len(factor.axes), factor.dense[2]
-    for b in range(d):
-        column = s * d + b
-        corner = ((column >> 3) % TILES * tile_height + t * d) * 8 + (column & 7)
-        for a in range(d):
-            target[a, b] += product[np.uint64(corner + 8 * a)]
+def _column_of_targets(first: int, s: int, height: int) -> int:
+    """Add t to this for the place of block (t, s) among the targets."""
+    return first + ((height - s - 1) * (height - s) >> 1) - s
+
+
+def _subtract_squares(factor: Factor, panel: int, width: int, height: int) -> None:
+    """In 2D a block fills a register, and a tile is two blocks by two. Shuffling a register costs as much as
+    multiplying it, so each block is summed in two parts that need none, and these are joined at the end."""
+    axes, targets, first = factor.axes, flat(factor.targets), factor.target_start[panel]
+    left, right = blocks(factor.left, axes, axes), vectors(factor.right, axes)
+    entries = blocks(factor.entries, axes, axes)
+    for s in range(width, height, 2):
+        near, far = _column_of_targets(first, s, height), _column_of_targets(first, s + 1, height)
+        for t in range(s, height, 2):
+            a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = zero(entries)
+            for k in range(width):
+                upper, lower = left[t * width + k], left[(t + 1) * width + k]
+                i, j = 2 * (s * width + k), 2 * ((s + 1) * width + k)
+                a0, a1 = a0 + weighted(upper, right[i]), a1 + weighted(upper, right[i + 1])
+                b0, b1 = b0 + weighted(upper, right[j]), b1 + weighted(upper, right[j + 1])
+                c0, c1 = c0 + weighted(lower, right[i]), c1 + weighted(lower, right[i + 1])
+                d0, d1 = d0 + weighted(lower, right[j]), d1 + weighted(lower, right[j + 1])
+            entries[targets[near + t]] -= row_sums(a0, a1)
+            if t > s:
+                entries[targets[far + t]] -= row_sums(b0, b1)
+            if t + 1 < height:
+                entries[targets[near + t + 1]] -= row_sums(c0, c1)
+                entries[targets[far + t + 1]] -= row_sums(d0, d1)
+
+
+def _subtract_strips(factor: Factor, panel: int, width: int, height: int) -> None:
+    """In 3D a tile is one block by four, whose rows fill three registers each."""
+    axes, targets, first = factor.axes, flat(factor.targets), factor.target_start[panel]
+    left, right = blocks(factor.left, axes, (0,)), vectors(factor.right, axes)
+    entries, strip, thirds = (
+        blocks(factor.entries, axes, axes),
+        vectors(factor.strip, axes),
+        vectors(factor.strip, _FOUR),
+    )
+    nothing, depth = zero(blocks(factor.strip, axes, _FOUR)), 3 * width
+    for s in range(width, height, 4):
+        for quarter in range(4):
+            for k in range(depth):
+                strip[4 * k + quarter] = right[(s + quarter) * depth + k]
+        for t in range(s, height):
+            a = b = c = nothing
+            for k in range(depth):
+                column = left[t * depth + k]
+                a = minus_product(a, column, thirds[3 * k])
+                b = minus_product(b, column, thirds[3 * k + 1])
+                c = minus_product(c, column, thirds[3 * k + 2])
+            tile = quartered(a, b, c)
+            for quarter in range(4):
+                if t >= s + quarter:
+                    entries[targets[_column_of_targets(first, s + quarter, height) + t]] += tile[quarter]

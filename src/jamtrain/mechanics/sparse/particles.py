@@ -28,9 +28,7 @@ class Particles(NamedTuple):
     step: Floats  # the last move that was tried
     velocities: Floats
     n_contacts: Ints
-    # The last change of the traits and the move that it caused, from which the next move is predicted.
-    trait_change: Floats
-    drift: Floats
+    springs: Floats  # what is added to each particle's diagonal of the Hessian
     # What is measured at a minimum.
     nonaffine: Floats  # (N, d, strains)
     strain_forces: Floats
@@ -44,19 +42,23 @@ def box_of(packing: Packing) -> Box:
 
 
 def particles_of(packing: Packing) -> Particles:
-    n, d = packing.positions.shape
+    return particles_at(packing.positions, np.stack([packing.diameters, packing.stiffness]))
+
+
+def particles_at(positions: Floats, traits: Floats) -> Particles:
+    """It copies both."""
+    n, d = positions.shape
     strains = STRAIN_LANES[d - 2]
     return Particles(
         axes=tuple(range(d)),
         strains=tuple(range(strains)),
-        positions=packing.positions.copy(),
-        traits=np.stack([packing.diameters, packing.stiffness]),
+        positions=np.array(positions, np.float64, order="C"),
+        traits=np.array(traits, np.float64, order="C"),
         forces=np.zeros((n, d)),
         step=np.zeros((n, d)),
         velocities=np.zeros((n, d)),
         n_contacts=np.zeros(n, np.int64),
-        trait_change=np.zeros((2, n)),
-        drift=np.zeros((n, d)),
+        springs=np.zeros(n),
         nonaffine=np.zeros((n, d, strains)),
         strain_forces=np.zeros((n, d, strains)),
         response=np.zeros(len(response_names(d))),

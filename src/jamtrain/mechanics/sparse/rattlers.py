@@ -13,7 +13,7 @@ from jamtrain.mechanics.sparse.blocks import (
 from jamtrain.mechanics.sparse.compiling import inlined, kernel, shaped
 from jamtrain.mechanics.sparse.factor import invert
 from jamtrain.mechanics.sparse.laws import Law
-from jamtrain.mechanics.sparse.pairs import CURVATURE, DISTANCE, INVERSE_SIGMA, TENSION, Pairs
+from jamtrain.mechanics.sparse.pairs import CURVATURE, DISTANCE, ENERGY, INVERSE_SIGMA, TENSION, Pairs
 from jamtrain.mechanics.sparse.particles import Particles
 
 # Only a particle that overlaps less than this is lifted clear; a deeper one is left to the dynamics.
@@ -60,8 +60,8 @@ def drop_rattlers(particles: Particles, pairs: Pairs, keys: Ints) -> int:
     for p in range(len(ends)):
         i, j = ends[p, 0], ends[p, 1]
         held = (count[i] > 0) & (count[j] > 0)
-        bonds[TENSION, p] *= held
-        bonds[CURVATURE, p] *= held
+        if not held:
+            bonds[TENSION, p] = bonds[CURVATURE, p] = bonds[ENERGY, p] = 0.0
         keys[n_keys] = i * len(count) + j
         n_keys += held & (bonds[DISTANCE, p] * bonds[INVERSE_SIGMA, p] < 1)
     return n_keys

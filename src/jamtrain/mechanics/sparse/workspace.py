@@ -3,26 +3,29 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numba.core import types
 from numba.experimental import structref
 
 from jamtrain.arrays import Ints
-from jamtrain.mechanics.sparse.compiling import entry, routine
-from jamtrain.mechanics.sparse.factor import Factor, plan_factor
-from jamtrain.mechanics.sparse.fire import FROM_REST, Pace
+from jamtrain.mechanics.sparse.compiling import entry, kernel, routine
+from jamtrain.mechanics.sparse.factor import decompose
+from jamtrain.mechanics.sparse.fire import FROM_REST, Pace, fire
 from jamtrain.mechanics.sparse.forces import compute_forces, mix_traits
+from jamtrain.mechanics.sparse.hessian import assemble
 from jamtrain.mechanics.sparse.laws import Law
+from jamtrain.mechanics.sparse.ordering import MOST_FOR_GREEDY, order_greedily
 from jamtrain.mechanics.sparse.pairs import Indices, Pairs, is_stale, list_pairs
 from jamtrain.mechanics.sparse.particles import Box, Particles
+from jamtrain.mechanics.sparse.pattern import Factor, plan_factor, unplanned
+from jamtrain.mechanics.sparse.prediction import Trail
+from jamtrain.mechanics.sparse.record import define_record
+from jamtrain.mechanics.sparse.secants import Secants
 
 # Listed pairs that do not touch still fill the factor, so Newton's method wants a thin skin.
 NEWTON_SKIN = 0.04
 
-
-@structref.register
-class WorkspaceType(types.StructRef):
-    def preprocess_fields(self, fields: Any) -> Any:
-        return tuple((name, types.unliteral(kind)) for name, kind in fields)
+# A packing that starts out of balance is quenched by FIRE down to this force, by when it has chosen its
+# basin and its neighbours, and Newton's method finishes. In 3D factoring is dear, so FIRE goes further.
+QUENCH_FORCES, MAX_QUENCH_STEPS = (1e-6, 1e-10), 50_000
 
 
 class Workspace(structref.StructRefProxy):
@@ -31,10 +34,12 @@ class Workspace(structref.StructRefProxy):
     particles: Particles
     box: Box
     law: Law
+    trail: Trail
+    secants: Secants
     pairs: Pairs
     factor: Factor
     planned: bool  # the factor's pattern is that of the present pair list
-    factored: bool  # and it holds a decomposition, perhaps of an earlier Hessian
+    factored: bool  # it holds a decomposition, perhaps of an earlier Hessian on an earlier list
     measured: bool  # a minimum has been found
     contacts: Ints  # and these are its keys
     relaxation_steps: int  # the FIRE steps allowed for each change of the particles; 0 to relax fully
@@ -45,7 +50,7 @@ class Workspace(structref.StructRefProxy):
         def __init__(self, *fields: Any) -> None: ...
 
 
-structref.define_proxy(Workspace, WorkspaceType, list(Workspace.__annotations__))
+define_record(Workspace)
 
 
 @entry
@@ -54,14 +59,28 @@ def list_near_pairs(particles: Particles, box: Box, law: Law) -> Pairs:
 
 
 @entry
-def make_workspace(
-    particles: Particles, box: Box, law: Law, pairs: Pairs, rank: Indices, relaxation_steps: int
-) -> Workspace:
-    factor = plan_factor(particles.axes, pairs, rank)
-    contacts = np.empty(0, np.int64)
-    return Workspace(
-        particles, box, law, pairs, factor, True, False, False, contacts, relaxation_steps, FROM_REST
+def open_workspace(
+    particles: Particles, box: Box, law: Law, trail: Trail, secants: Secants, rank: Indices, steps: int
+) -> tuple[Workspace, Indices]:
+    """Quench the packing, unless it is to relax in `steps`, and return the pairs that it is left with.
+
+    It fills `rank` for a small packing. For a large one the caller does, before anything is factored.
+    """
+    tolerance, quenched = QUENCH_FORCES[len(particles.axes) - 2], steps > 0
+    while True:
+        pairs = list_pairs(particles, box, law.cutoff, NEWTON_SKIN)
+        mix_traits(particles, pairs, law)
+        if quenched or not compute_forces(particles, pairs, law)[1] > tolerance:
+            break
+        fire(particles, box, law, tolerance, MAX_QUENCH_STEPS)
+        quenched = True
+    if len(rank) <= MOST_FOR_GREEDY:
+        order_greedily(pairs.ends, rank)
+    factor, contacts = unplanned(particles.axes, rank), np.empty(0, np.int64)
+    workspace = Workspace(
+        particles, box, law, trail, secants, pairs, factor, False, False, False, contacts, steps, FROM_REST
     )
+    return workspace, pairs.ends
 
 
 @entry
@@ -69,12 +88,33 @@ def contact_keys(workspace: Workspace) -> Ints:
     return workspace.contacts
 
 
-@routine
+@kernel
 def update_forces(workspace: Workspace) -> tuple[float, float]:
     """The energy and the largest force, on a new pair list if the old one might miss a pair."""
+    if is_stale(workspace.particles, workspace.pairs, workspace.law.cutoff):
+        relist(workspace)
+    return compute_forces(workspace.particles, workspace.pairs, workspace.law)
+
+
+@routine
+def relist(workspace: Workspace) -> None:
     particles, law = workspace.particles, workspace.law
-    if is_stale(particles, workspace.pairs, law.cutoff):
-        workspace.pairs = list_pairs(particles, workspace.box, law.cutoff, NEWTON_SKIN)
-        workspace.planned = workspace.factored = False
-        mix_traits(particles, workspace.pairs, law)
-    return compute_forces(particles, workspace.pairs, law)
+    workspace.pairs = pairs = list_pairs(particles, workspace.box, law.cutoff, NEWTON_SKIN)
+    workspace.planned = False
+    mix_traits(particles, pairs, law)
+
+
+@kernel
+def refactor(workspace: Workspace, definite: bool) -> bool:
+    """Factor the Hessian of `bonds` and `springs`. If `definite`, only if it is positive definite."""
+    if not workspace.planned:
+        _plan(workspace)
+    assemble(workspace.particles, workspace.pairs, workspace.factor)
+    workspace.factored = decompose(workspace.factor, definite)
+    return workspace.factored
+
+
+@routine
+def _plan(workspace: Workspace) -> None:
+    workspace.factor = plan_factor(workspace.particles.axes, workspace.pairs, workspace.factor.rank)
+    workspace.planned = True
