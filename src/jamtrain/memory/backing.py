@@ -2,7 +2,7 @@
 
 from jamtrain.errors import InputError
 from jamtrain.landscapes.interface import Landscape
-from jamtrain.memory.discontinuities import ProbeSettings, probe_line
+from jamtrain.memory.discontinuities import Discontinuity, ProbeSettings, probe_line
 from jamtrain.training.history import Training
 from jamtrain.training.leg import run_leg
 
@@ -18,6 +18,14 @@ def backing(landscape: Landscape, training: Training, feature: int, end: int, ed
 
     `end` is 0 for the lower end and 1 for the upper. None where there is no line to search.
     """
+    kinks = kinks_behind(landscape, training, feature, end, edge)
+    return None if kinks is None else kinks[0].source if kinks else "none"
+
+
+def kinks_behind(
+    landscape: Landscape, training: Training, feature: int, end: int, edge: float
+) -> list[Discontinuity] | None:
+    """The Type 2 kinks that back an edge, with the nearest first. The arguments are those of `backing`."""
     trained, cycle = training.ranges[feature], training.last_whole_cycle
     if trained.hold is not None or cycle is None or not cycle.index:
         return None
@@ -32,10 +40,16 @@ def backing(landscape: Landscape, training: Training, feature: int, end: int, ed
         tolerance=training.protocol.tolerance,
     )
     try:
-        kinks = probe_line(
-            landscape, inside.end, point, trained.observable, SEARCH, error=near
-        ).discontinuities
+        line = probe_line(landscape, inside.end, point, trained.observable, SEARCH, error=near)
     except InputError:  # the leg did not move
         return None
-    found = [kink for kink in kinks if kink.type == "2" and abs(kink.value - edge) <= near]
-    return min(found, key=lambda kink: abs(kink.value - edge)).source if found else "none"
+    # Further from the end, F may come back to the same value beside a kink that the path never meets there.
+    far = [station.gamma for station in line.stations if abs(station.value - edge) > near]
+    found = [
+        kink
+        for kink in line.discontinuities
+        if kink.type == "2"
+        and abs(kink.value - edge) <= near
+        and not any(min(kink.gamma, 1) < gamma < max(kink.gamma, 1) for gamma in far)
+    ]
+    return sorted(found, key=lambda kink: abs(kink.value - edge))
