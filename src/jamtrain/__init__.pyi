@@ -4,6 +4,7 @@ from .app.api import run as run
 from .app.api import sweep as sweep
 from .errors import InputError as InputError
 from .errors import JamtrainError as JamtrainError
+from .figures.animation import animate_cycle as animate_cycle
 from .figures.probe import plot_probe as plot_probe
 from .figures.readout import plot_readout as plot_readout
 from .landscapes.constraints import AreaFraction as AreaFraction

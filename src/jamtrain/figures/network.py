@@ -59,10 +59,10 @@ def plot_cycle_network(landscape: Landscape, training: Training, *, seed: int = 
         (found.only_upper, style.RED, f"closed only at the {upper}"),
     )
     packing, everything = found.packing.wrapped(), np.ones(found.packing.n_particles, bool)
-    _draw_box(changes, packing)
-    _draw_particles(changes, packing, everything, ["#f3f3f3"] * packing.n_particles, edge="#cccccc")
+    draw_box(changes, packing)
+    draw_particles(changes, packing, everything, ["#f3f3f3"] * packing.n_particles, edge="#cccccc")
     for pairs, color, label in kinds:
-        _draw_pairs(changes, packing, pairs, color, 2.4 * _line_scale(packing.n_particles, packing) ** 0.5)
+        draw_pairs(changes, packing, pairs, color, 2.4 * _line_scale(packing.n_particles, packing) ** 0.5)
         keys[f"{label} ({len(pairs)})"] = Line2D([], [], color=color, linewidth=2.4)
     n_changed = sum(len(pairs) for pairs, _, _ in kinds)
     when = f"cycle {last.index}" if last and last.index else "the first training"
@@ -82,14 +82,14 @@ def _draw_network(axes: Axes, packing: Packing, contacts: Ints) -> dict[str, Art
         depth = max(MOST_IN_DEPTH / n * packing.widths[1], 2 * packing.small_diameter)
         shown = (packing.positions @ np.linalg.inv(packing.box))[:, 1] * packing.widths[1] < depth
         title += f"\nthe front {shown.sum():,} are drawn"
-    _draw_box(axes, packing)
-    _draw_particles(axes, packing, shown, np.where(rattles, style.ORANGE, "#d5e6f2"), edge=style.GREY)
+    draw_box(axes, packing)
+    draw_particles(axes, packing, shown, np.where(rattles, style.ORANGE, "#d5e6f2"), edge=style.GREY)
     pairs = contacts[shown[contacts].all(axis=1)]
     distances = np.linalg.norm(_separations(packing, pairs), axis=1)
     overlaps = np.clip(1 - distances / packing.diameters[pairs].mean(axis=1), 0, None)
     relative = overlaps / overlaps.mean() if overlaps.any() else overlaps
     widths = (0.25 + 0.85 * np.minimum(relative, 4)) * _line_scale(int(shown.sum()), packing)
-    _draw_pairs(axes, packing, pairs, style.BLACK, widths, fade=True)
+    draw_pairs(axes, packing, pairs, style.BLACK, widths, fade=True)
     axes.set_title(title, fontsize=style.SMALL_TEXT + 1)
     return {
         f"contact, wider with overlap ({len(contacts):,})": Line2D([], [], color=style.BLACK, linewidth=1.2),
@@ -122,7 +122,7 @@ def _separations(packing: Packing, pairs: Ints) -> Floats:
     return packing.minimum_image(packing.positions[pairs[:, 1]] - packing.positions[pairs[:, 0]])
 
 
-def _draw_box(axes: Axes, packing: Packing) -> None:
+def draw_box(axes: Axes, packing: Packing) -> None:
     corners, _ = _project(_corners(packing), packing)
     # Corners are numbered in binary, so those that share an edge differ in one bit.
     edges = [corners[[a, b]] for a, b in combinations(range(len(corners)), 2) if (a ^ b).bit_count() == 1]
@@ -133,7 +133,7 @@ def _draw_box(axes: Axes, packing: Packing) -> None:
     axes.set_axis_off()
 
 
-def _draw_particles(axes: Axes, packing: Packing, shown: Bools, colors: Any, edge: str) -> None:
+def draw_particles(axes: Axes, packing: Packing, shown: Bools, colors: Any, edge: str) -> None:
     centres, nearness = _project(packing.positions, packing)
     order = np.flatnonzero(shown)[np.argsort(nearness[shown], kind="stable")]
     sizes = packing.diameters[order] / packing.small_diameter * (1 if packing.dimension == 2 else BALL_SIZE)
@@ -152,7 +152,7 @@ def _draw_particles(axes: Axes, packing: Packing, shown: Bools, colors: Any, edg
     axes.add_collection(discs, autolim=False)
 
 
-def _draw_pairs(
+def draw_pairs(
     axes: Axes, packing: Packing, pairs: Ints, color: str, widths: float | Floats, fade: bool = False
 ) -> None:
     """Half of each pair from either centre, so that one across the box's face leaves on both sides."""

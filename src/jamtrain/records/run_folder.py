@@ -34,6 +34,7 @@ from jamtrain.version import __version__
 CONFIG, RESULT, LOG, LOCK = "config.json", "result.json", "run.log", ".lock"
 CYCLES, READOUT, LOSSES, DISCONTINUITIES = "cycles.csv", "readout.csv", "losses.csv", "discontinuities.csv"
 FIGURES, FINAL, TRAJECTORY = "figures", "final", "trajectory.gsd"
+ANIMATION = "cycle.gif"  # among the figures
 READOUT_WITHOUT_RETRIES = "readout_without_retries.csv"
 
 # What a run may overwrite or remove, as patterns.
@@ -44,6 +45,7 @@ WRITTEN = (
     LOSSES,
     DISCONTINUITIES,
     f"{FIGURES}/*.png",
+    f"{FIGURES}/{ANIMATION}",
     f"{FINAL}.*",
     TRAJECTORY,
     READOUT_WITHOUT_RETRIES,
@@ -136,7 +138,7 @@ def write_result(folder: Path, result: Mapping[str, Any]) -> None:
 
 
 def figure_paths(folder: Path) -> list[Path]:
-    return sorted(Path(folder, FIGURES).glob("[!.]*.png"))
+    return sorted(path for name in ("[!.]*.png", ANIMATION) for path in Path(folder, FIGURES).glob(name))
 
 
 def cycle_row(cycle: Cycle) -> dict[str, Any]:

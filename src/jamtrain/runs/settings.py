@@ -50,11 +50,13 @@ class Output:
         figures: whether to draw the figures.
         formats: those in which the last packing is written besides `final.csv`, such as `gsd` or `xyz`.
         trajectory: whether to write the packing after every leg to `trajectory.gsd`.
+        animation: whether to write `figures/cycle.gif`, a film of the contacts that hold the memory.
     """
 
     figures: bool = True
     formats: tuple[str, ...] = ()
     trajectory: bool = False
+    animation: bool = False
 
     def __post_init__(self) -> None:
         from jamtrain.packing.formats import FORMATS

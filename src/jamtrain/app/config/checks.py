@@ -47,6 +47,7 @@ def _require_nothing_of_packings(experiment: Experiment) -> None:
         "range.hold": any(each.hold is not None for each in experiment.ranges),
         "output.formats": experiment.output.formats,
         "output.trajectory": experiment.output.trajectory,
+        "output.animation": experiment.output.animation,
     }
     if names := [name for name, is_given in given.items() if is_given]:
         raise InputError(f"{names[0]} is for packings only, and this system is a function; leave it out")
@@ -61,6 +62,8 @@ def _check_packing(experiment: Experiment, landscape: Landscape, packing: Packin
         law_of(experiment.potential)
     if experiment.output.trajectory and task != "cycle":
         raise InputError("output.trajectory is for task=cycle")
+    if experiment.output.animation and (task != "cycle" or experiment.ranges[0].hold is not None):
+        raise InputError("output.animation is for task=cycle, without range.hold")
     wanted: list[tuple[str, str | None, float | None]] = []
     if task == "train":
         wanted.append(("target.value", experiment.observable_on(landscape), experiment.target.value))

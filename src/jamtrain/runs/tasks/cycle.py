@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.records import checkpoints
 from jamtrain.records.run_folder import (
+    ANIMATION,
     CYCLES,
     FIGURES,
     READOUT,
@@ -48,6 +49,8 @@ def run(job: Job) -> dict[str, Any]:
     with exports.drawing(job, warnings) as wanted:
         if wanted:
             _draw(job, landscape, training, table)
+        if job.experiment.output.animation:
+            warnings += _animate(job, landscape, training, table)
     n_steps = sum(each.n_steps for each in training.cycles)
     return {
         "status": training.verdict.status,
@@ -115,6 +118,18 @@ def _draw(job: Job, landscape: Landscape, training: Training, table: "pd.DataFra
     draw_run(folder, training, table, landscape, seed=job.experiment.seed)
     if job.experiment.draw:
         job.experiment.draw(folder, landscape, training, job.experiment.seed)
+
+
+def _animate(job: Job, landscape: Landscape, training: Training, table: "pd.DataFrame") -> list[str]:
+    """Returns any warning."""
+    from jamtrain.figures.animation import animate_cycle
+
+    last = training.last_whole_cycle
+    if not (last and last.index):
+        return [f"there is no whole cycle, so {ANIMATION} was not made"]
+    job.show("making the animation")
+    animate_cycle(landscape, training, table, job.folder / FIGURES / ANIMATION, seed=job.experiment.seed)
+    return []
 
 
 def _is_news(cycles: Sequence[Cycle]) -> bool:
