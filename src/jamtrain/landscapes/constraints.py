@@ -28,7 +28,13 @@ Excess = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Walls(NamedTuple):
-    """A constraint as it applies to one landscape. `excess_from` takes the point where a leg starts."""
+    """A constraint as it applies to one landscape.
+
+    Attributes:
+        names: one for each of its K inequalities c <= 0.
+        excess_from: takes the point where a leg starts, and gives a function of theta, (P,). That returns
+            each c times its strength, (K,), and the sum of the gradients of those above 0, (P,).
+    """
 
     names: list[str]
     excess_from: Callable[[Point], Excess | Polynomials]
@@ -38,7 +44,14 @@ class Walls(NamedTuple):
 
 
 class Constraint(Protocol):
-    def walls(self, landscape: Landscape) -> Walls: ...
+    """A limit on the parameters, such as `Bounds`."""
+
+    def walls(self, landscape: Landscape) -> Walls:
+        """Its inequalities on one landscape.
+
+        Args:
+            landscape: the one that is constrained.
+        """
 
 
 @dataclass(frozen=True)

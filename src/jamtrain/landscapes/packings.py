@@ -118,6 +118,9 @@ class PackingLandscape:
         """The root mean square displacement, by the minimum image and less the mean translation.
 
         Nothing fixes where a rattler is, so particles that rattle at either point are left out.
+
+        Args:
+            first, second: the points. The distance is in small diameters.
         """
         held = np.intersect1d(self._held_particles(first), self._held_particles(second))
         if not len(held):

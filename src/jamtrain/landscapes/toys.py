@@ -40,8 +40,8 @@ class Toy2D(FormulaLandscape):
     def type_2_interval(cls) -> tuple[float, float]:
         """The x between which the kink is of Type 2.
 
-        On the kink, grad F . grad f is 3.9 x^2 - 23.4 x + 1.9 on the left and |grad f|^2 = 2.69 less on the
-        right. The interval runs from the smaller root of the second to that of the first.
+        On the kink, grad F . grad f is 3.9 x^2 - 23.4 x + 1.9 on the left and 2.69 less, the square of
+        grad f, on the right. The interval runs from the second's smaller root to the first's.
         """
         a, b, left = 3 * cls.SLOPE, -18 * cls.SLOPE, cls.SLOPE + 20 * cls.OFFSET
         low, high = ((-b - math.sqrt(b * b - 4 * a * c)) / (2 * a) for c in (left - cls.SLOPE**2 - 1, left))

@@ -15,10 +15,18 @@ class Potential(Hashable, Protocol):
         """The energy is zero from r = cutoff * sigma on. At 1 the potential only repels."""
 
     def energy(self, r: Any, sigma: Any) -> Any:
-        """The energy at k = 1, elementwise and traceable by JAX."""
+        """The energy at k = 1, elementwise and traceable by JAX.
+
+        Args:
+            r, sigma: the distances and the mean diameters of pairs, as arrays of one shape and one unit.
+        """
 
     def reduced(self, length: float) -> tuple["Potential", float]:
-        """The same potential for distances given in units of `length`, and its unit of energy."""
+        """The same potential in another unit of length, and the unit of energy that goes with it.
+
+        Args:
+            length: the new unit, in the present one.
+        """
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,8 @@ class Discontinuity:
     """One kink. "Before" and "after" are in the order of gamma, and the normal points that way too.
 
     Attributes:
+        gamma: its place on the line, from 0 at the start to 1 at the end.
+        value: F there.
         source: `contact`, `constraint`, or `function` for any other kink.
         name: the pair of particles, counted from 0, as `(17, 42)`; the constraint; or the entry of `kinks`.
         change: `on` if the contact forms or the constraint turns active as gamma rises, `off` if not.
@@ -93,6 +95,8 @@ class Discontinuity:
         binds: `ascent`, `descent` or `neither`: the steepest path that points at the kink from both sides.
         binds_optimizer: the same for the optimiser's own direction, one step away. Empty without one.
         normal_angle: the angle in radians between the gap's gradient and the jump of grad F, for a contact.
+        normal: (P,), the unit vector n at right angles to the kink.
+        crossing: the landscape just before it and just after.
     """
 
     gamma: float
@@ -119,13 +123,20 @@ COLUMNS = {each.name: each.type for each in fields(Discontinuity) if each.type i
 
 @dataclass(frozen=True, eq=False)
 class LineProbe:
-    """A scanned line. The stations stop short of the margin if the landscape gave out on the way."""
+    """A line that has been searched for kinks.
+
+    Attributes:
+        line: where it runs.
+        stations: the places that were visited. They stop short of the margin if the landscape gave out.
+        discontinuities: the kinks, in the order of gamma.
+    """
 
     line: Line
     stations: tuple[Station, ...]
     discontinuities: tuple[Discontinuity, ...]
 
     def table(self) -> "pd.DataFrame":
+        """A row for each kink, with the single values of `Discontinuity`."""
         import pandas as pd
 
         rows = [[getattr(each, name) for name in COLUMNS] for each in self.discontinuities]
@@ -148,8 +159,14 @@ def probe_line(
 ) -> LineProbe:
     """Find and class the kinks between `start` (gamma = 0) and `end` (gamma = 1), and a little past both.
 
-    A constraint is a kink of the loss, not of F, so its type depends on how far F is from its target:
-    `error`, by default the whole change of F along the line.
+    Args:
+        landscape: the one to search.
+        start, end: each a `Point`, or (P,) parameters in the units of `Point.theta`.
+        observable: the name of F. By default the landscape's own.
+        settings: how finely and how far to search.
+        optimizer: also say whether this optimiser's own steps are bound by each kink.
+        error: how far F is from its target, in F's units. A constraint is a kink of the loss and not of F,
+            so its type depends on that. By default it is the whole change of F along the line.
     """
     settings, observable = settings or ProbeSettings(), observable or landscape.default_observable
     origin, last = _as_point(landscape, start), _as_point(landscape, end)

@@ -30,7 +30,12 @@ LEAST_CONTRAST, SMOOTH_POWER = 5.0, 3.5
 
 @dataclass(frozen=True)
 class Edges:
-    """The ends of the reversible stretch of targets, None where it has no end, and any other edges."""
+    """The edges in a readout, as values of the trained quantity.
+
+    Attributes:
+        lower, upper: the ends of the stretch of targets that is reversible. None where it has no end.
+        others: any edges further out.
+    """
 
     lower: float | None = None
     upper: float | None = None
@@ -38,7 +43,12 @@ class Edges:
 
 
 def find_edges(table: "pd.DataFrame") -> Edges:
-    """Find the edges in a readout table: that of the first feature at the last cycle, if it has several."""
+    """Find where a readout stops being reversible, knowing nothing of the range that was trained.
+
+    Args:
+        table: what `readout` returned, or any table with the columns `target` and `dtheta_rp`. If it has
+            several curves, that of the first feature at the last cycle is used.
+    """
     rows = last_curve(table)
     targets = rows["target"].to_numpy(float)
     drift = np.log(rows["dtheta_rp"].astype(float).fillna(np.inf).clip(DRIFT_FLOOR, DRIFT_CEILING).to_numpy())

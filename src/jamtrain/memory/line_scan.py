@@ -31,7 +31,15 @@ MAX_EVALUATIONS = 200_000
 
 
 class Station(NamedTuple):
-    """The landscape at one place on the line."""
+    """The landscape at one place on a line.
+
+    Attributes:
+        gamma: the place, from 0 at the line's start to 1 at its end.
+        point: the parameters and the state there.
+        value: F.
+        gradient, penalty_gradient: (P,), that of F, and that of what constraints add to the loss.
+        branch: (M,) labels of the kinks whose active side it is on: for a packing, i N + j for each contact.
+    """
 
     gamma: float
     point: Point
@@ -45,7 +53,11 @@ class Station(NamedTuple):
 
 
 class Crossing(NamedTuple):
-    """The stations on either side of a kink, in the order of gamma."""
+    """Where a line passes through a kink.
+
+    Attributes:
+        before, after: the stations on either side, in the order of gamma.
+    """
 
     before: Station
     after: Station
@@ -63,7 +75,14 @@ class Crossing(NamedTuple):
 
 
 class Line(NamedTuple):
-    """theta = origin.theta + gamma * direction."""
+    """The straight line theta = origin.theta + gamma * direction.
+
+    Attributes:
+        landscape: the one that it runs through.
+        observable: the name of F.
+        origin: the point at gamma = 0.
+        direction: (P,), the change of theta from there to gamma = 1.
+    """
 
     landscape: Landscape
     observable: str
@@ -81,7 +100,12 @@ class Line(NamedTuple):
 
     @safely_interruptible()
     def walk(self, start: Point, gammas: Floats | list[float]) -> list[Station]:
-        """Visit each gamma in turn, carrying the state from `start`, for as long as the landscape holds."""
+        """Visit places on the line in turn, for as long as the landscape holds.
+
+        Args:
+            start: the point from which the state is carried along.
+            gammas: (K,), the places.
+        """
         tracker, stations = self.landscape.follow(start, self.observable), []
         for gamma in gammas:
             if (station := self._visit(tracker, float(gamma))) is None:

@@ -33,9 +33,12 @@ SOURCES = ("contact", "constraint", "function")
 
 
 class Finding(NamedTuple):
-    """`verdict` is `holds`, `fails`, `vacuous` (P1 with no kink to judge) or `untested`.
+    """Whether one prediction holds.
 
-    `kink` is the one that decides it, or else the nearest one.
+    Attributes:
+        verdict: `holds`, `fails`, `vacuous` (P1 with no kink to judge) or `untested`.
+        reason: why, in words.
+        kink: the one that decides it, or else the nearest one.
     """
 
     verdict: str
@@ -48,7 +51,15 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """The line from the upper end of a cycle (gamma = 0) to its lower end, and a finding a prediction."""
+    """The kinks on the line from the upper end of a cycle (gamma = 0) to its lower end (gamma = 1).
+
+    Attributes:
+        cycle, feature: the numbers of the cycle and of the range that were probed.
+        settings: how the line was searched.
+        scan: the line and its kinks. `scan.table()` lists them.
+        error: the distance of F from its target, in F's units, at which a constraint's kink was classed.
+        findings: one for each of `P1`, `P2_lower`, `P2_upper` and `P3`.
+    """
 
     cycle: int
     feature: int
@@ -58,7 +69,11 @@ class Probe:
     findings: dict[str, Finding]
 
     def sources_at(self, end: str) -> list[str]:
-        """What makes the Type 2 kinks at the `lower` or `upper` end: each of `SOURCES` that does."""
+        """Which of `contact`, `constraint` and `function` make a Type 2 kink at one end.
+
+        Args:
+            end: `lower` or `upper`.
+        """
         kinks = _type_2_near(
             {"lower": 1.0, "upper": 0.0}[end], self.scan.discontinuities, self.settings.verge
         )
@@ -74,6 +89,15 @@ def probe(
     """Scan the line through the two ends of the last cycle, and judge P1, P2 at each end, and P3.
 
     P1 and P2 are about absorbed states, so for any other the kinks are listed and the two left untested.
+
+    Args:
+        landscape: the one that was trained.
+        training: what `cycle` returned.
+        settings: how finely and how far the line is searched.
+        feature: which of the training's ranges, counted from 0.
+
+    Raises:
+        InputError: the training has no whole cycle, or it cycled the packing fraction.
     """
     settings = settings or ProbeSettings()
     if not 0 <= feature < len(training.ranges):

@@ -22,9 +22,18 @@ from jamtrain.training.protocol import turning_legs
 class Reading(NamedTuple):
     """A row of the readout table, with the paper's six measures.
 
-    `n_steps`, `theta_perp`, `ncc_net` and `ncc_cum` are of the way out, and `dtheta_rp` and `dr_rp` compare
-    the start with the return. `status` is `converged`, or else that of the first way that was not. Where the
-    landscape gave out, the distances are NaN.
+    Distances are in the units of theta, which for a packing are small diameters. They are NaN where the
+    landscape gave out.
+
+    Attributes:
+        cycle: the cycle from whose upper end it started.
+        target: the value that it trained to, before it trained back.
+        n_steps: the steps on the way out.
+        theta_perp: the distance, at the target, from the line through the two ends of the last cycle.
+        dtheta_rp, dr_rp: the root mean square change of the parameters and of the positions, out and back.
+        ncc_net, ncc_cum: the contacts that differ at the target, and all that changed on the way out.
+        status: `converged`, or else that of the first way that was not.
+        feature: which of the training's ranges, counted from 0.
     """
 
     cycle: int

@@ -89,7 +89,11 @@ class Experiment:
         return self.make_system(self.seed)[0]
 
     def landscape(self, system: System) -> Landscape:
-        """A `system` as it is trained: a packing behind the landscape interface, and any constraints."""
+        """A `system` as it is trained: a packing behind the landscape interface, and any constraints.
+
+        Args:
+            system: a mixture, a packing or a landscape, such as `system()` gives.
+        """
         if isinstance(system, Mixture):
             system = system.scatter(self.seed)
         if isinstance(system, Packing):
@@ -105,10 +109,18 @@ class Experiment:
         return self.constrain(system) if self.constrain else system
 
     def ranges_on(self, landscape: Landscape) -> tuple[Range, ...]:
-        """The ranges, each naming its observable on this `landscape`."""
+        """The ranges, each naming its observable.
+
+        Args:
+            landscape: the one whose own observable is the default.
+        """
         default = self.observable_on(landscape)
         return tuple(replace(each, observable=each.observable or default) for each in self.ranges)
 
     def observable_on(self, landscape: Landscape) -> str:
-        """The name of what is trained on this `landscape`."""
+        """The name of what is trained.
+
+        Args:
+            landscape: the one whose own observable is the default.
+        """
         return self.target.observable or landscape.default_observable

@@ -138,7 +138,13 @@ STATUSES = ("absorbed", "not_absorbed", "stalled", "unjammed")
 
 
 class Verdict(NamedTuple):
-    """`status` is `absorbed`, `not_absorbed`, `stalled` or `unjammed`. `reason` says why, and what to try."""
+    """How a training ended.
+
+    Attributes:
+        status: `absorbed`, `not_absorbed`, `stalled` or `unjammed`.
+        reason: why, in words, and what to try.
+        warnings: anything that the result should be read with care for.
+    """
 
     status: str
     reason: str
@@ -183,7 +189,12 @@ class Training:
         return f"Training({ranges}: {len(self.cycles)} cycles, {self.verdict.status}: {self.verdict.reason})"
 
     def ends(self, cycle: Cycle, feature: int = 0) -> tuple[Point, Point]:
-        """The points at the lower and the upper end of one range in a whole cycle after cycle 0."""
+        """The points at the lower and the upper end of a range.
+
+        Args:
+            cycle: a whole cycle after cycle 0.
+            feature: which of the ranges, counted from 0.
+        """
         lower, upper = turning_legs(self.ranges)[feature]
         return cycle.legs[lower].end, cycle.legs[upper].end
 

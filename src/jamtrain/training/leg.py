@@ -41,14 +41,16 @@ class LegResult:
     """How a leg went.
 
     Attributes:
+        leg: what it trained, and to which target.
         status: `converged`, `not_converged` (out of steps) or `zero_gradient`; or, where the landscape
             gave out, `unjammed`, `unstable`, `out_of_bounds` or `not_finite`.
         end: where it ended. Where the landscape gave out, this is the leg's start.
-        last_theta: the last parameters tried, even if the landscape gave out there.
-        value, loss, gradient_norm: F, the loss and |grad F| / unit at the last sound step.
+        last_theta: (P,), the last parameters tried, even if the landscape gave out there.
+        n_steps: how many steps it took.
+        value, loss, gradient_norm: F, the loss and the length of grad F / unit at the last sound step.
         rate: the learning rate at the end, which differs from the start's only if it is meta-learned.
         ncc_net, ncc_cum: the kinks (contacts) that differ between start and end, and all that changed.
-        losses, changes: the loss and the number of contact changes after 0, 1, ... steps.
+        losses, changes: (K,), the loss and the number of contact changes after 0, 1, ... steps.
     """
 
     leg: Leg

@@ -57,7 +57,12 @@ class Optimizer:
         return self.learning_rate > self.final_learning_rate
 
     def stepper(self, theta: Floats, trial: Trial | None = None) -> "Stepper":
-        """A fresh stepper for parameters like `theta`. A line search asks `trial` for the loss elsewhere."""
+        """A fresh stepper for parameters like `theta`. Each leg makes its own.
+
+        Args:
+            theta: (P,), the parameters.
+            trial: what a line search asks for the loss at other parameters.
+        """
         if self.name == "steepest":
             if self.options:
                 raise InputError(f"optimizer.options={dict(self.options)}: steepest takes no options")

@@ -15,7 +15,13 @@ MAX_STEPS = 10**7
 
 
 class Leg(NamedTuple):
-    """Train `observable` to `target`, after setting the environment if one is given."""
+    """One training, to one target.
+
+    Attributes:
+        observable: the name of what is trained.
+        target: the value to reach, in the observable's own units.
+        environment: for a packing, a packing fraction to change the box to first.
+    """
 
     observable: str
     target: float
