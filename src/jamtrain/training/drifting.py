@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from jamtrain.training.protocol import Leg, Range
 LEAST_PARTS = 5
 # A drift is made in moves of this many learning rates, or in this many longer ones.
 MOVE_RATES, MOST_MOVES = 2.0, 40
+# Multiples of this, less their whole part, fill the interval from 0 to 1 most evenly.
+GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 
 
 @safely_interruptible()
@@ -43,20 +46,28 @@ def drift(landscape: Landscape, point: Point, observable: str, change: Floats, r
     return point
 
 
-def parts_of_a_leg(trained: Range, done: int) -> list[Leg]:
+@lru_cache(maxsize=1024)
+def parts_of_a_leg(trained: Range, done: int) -> tuple[Leg, ...]:
     """The parts of the leg that comes after `done` parts of a cycle. The last of them is the leg itself."""
-    legs = trained.legs()
-    each = _parts_per_leg(trained)
-    place = done // each
-    values = [
-        leg.target if trained.hold is None else leg.environment for leg in (legs[place - 1], legs[place])
-    ]
-    return [*map(trained.leg, np.linspace(*values, each + 1)[1:-1].tolist()), legs[place]]  # type: ignore[call-overload]
+    legs, each = trained.legs(), _parts_per_leg(trained)
+    inner = (trained.leg(_level(trained, done + part)) for part in range(1, each))
+    return *inner, legs[done // each]
+
+
+def waypoint(trained: Range, done: int, index: int) -> Leg | None:
+    """On the way up, a stop within the part that comes after `done`, at another place in each cycle.
+
+    A kink that is thinner than a step is felt only by a leg that ends in it. With the same stops in every
+    cycle, such a kink would be moved as far as the nearest of them, and stay there.
+    """
+    if done < _parts_each_way(trained):
+        return None
+    return trained.leg(_level(trained, done + index * GOLDEN_SHARE % 1))
 
 
 def place_of_drift(trained: Range) -> int:
     """The part of a cycle before which the drift comes: mid-way down, clear of the kinks at both ends."""
-    return _window(len(trained.legs()) // 2 * _parts_per_leg(trained))
+    return _window(_parts_each_way(trained))
 
 
 def shape_of(paths: Sequence[Sequence[tuple[Floats, Floats]]]) -> Shape:
@@ -87,3 +98,13 @@ def unit(vector: Floats) -> Floats:
 
 def _parts_per_leg(trained: Range) -> int:
     return math.ceil(LEAST_PARTS / (len(trained.legs()) // 2))
+
+
+@lru_cache(maxsize=64)
+def _parts_each_way(trained: Range) -> int:
+    return len(trained.legs()) // 2 * _parts_per_leg(trained)
+
+
+def _level(trained: Range, done: float) -> float:
+    """The value that a cycle has got to after this many parts."""
+    return trained.min + trained.width * abs(1 - done / _parts_each_way(trained))

@@ -11,7 +11,7 @@ import numpy as np
 from jamtrain.arrays import Floats
 from jamtrain.landscapes.interface import Landscape, Point
 from jamtrain.training import looking, soft_modes
-from jamtrain.training.drifting import drift, parts_of_a_leg, place_of_drift, shape_of
+from jamtrain.training.drifting import drift, parts_of_a_leg, place_of_drift, shape_of, waypoint
 from jamtrain.training.history import Cycle, Plan, root_mean_square
 from jamtrain.training.leg import LegResult, joined, run_leg
 from jamtrain.training.optimizers import Optimizer
@@ -82,19 +82,24 @@ def run_cycle(
     for place, (feature, leg) in enumerate(legs):
         if on_leg:
             on_leg(place)
-        trained, parts = ranges[feature], list[LegResult]()
+        trained, parts, path = ranges[feature], list[LegResult](), paths[feature]
         origin, noise = _noise(point, protocol, max_steps, random) if index else (point, None)
         # With several ranges, the first leg of each only goes to its top.
         on_path = plan.drift is not None and (len(ranges) == 1 or leg is not blocks[feature][0])
-        for part in parts_of_a_leg(trained, len(paths[feature])) if on_path else [leg]:
-            if plan.drift is not None and on_path and len(paths[feature]) == place_of_drift(trained):
+        for part in parts_of_a_leg(trained, len(path)) if on_path else [leg]:
+            if plan.drift is not None and on_path and len(path) == place_of_drift(trained):
                 origin = drift(landscape, origin, leg.observable, plan.drift / len(ranges), rate)
+            began_at = origin.theta
+            stop = waypoint(trained, len(path), index) if on_path else None
+            if stop and not (stopover := train(origin, stop, 0, noise)).gave_out:
+                parts.append(stopover)
+                origin = stopover.end
             parts.append(train(origin, part, plan.dwell if place in turns and part == leg else 0, noise))
             if parts[-1].gave_out:
                 parts[-1] = replace(parts[-1], end=point)
                 break
             if on_path:
-                paths[feature].append((origin.theta, parts[-1].end.theta))
+                path.append((began_at, parts[-1].end.theta))
             origin, rate = parts[-1].end, plan.rate if protocol.reset_rate == "leg" else parts[-1].rate
         result = replace(joined(parts), leg=leg)
         results.append(result)

@@ -69,8 +69,7 @@ def next_plan(
 ) -> Plan:
     """`aged` are the cycles of this ageing so far, of `n_cycles` in all."""
     final, follows = optimizer.final_learning_rate, last_sound(history)
-    sound = [cycle for cycle in aged if cycle.converged and cycle.shape][-RECALLED:]
-    shapes = [cycle.shape for cycle in sound if cycle.shape]
+    shapes = [cycle.shape for cycle in aged[-RECALLED:] if cycle.shape and cycle.converged]
     length = float(np.median([shape.length for shape in shapes[-5:]])) if shapes else 0.0
     late = max(0.0, (len(aged) / max(n_cycles - 1, 1) - PLATEAU) / (1 - PLATEAU))
     first_rate = max(FIRST_RATES * final, length / FIRST_STEPS_ACROSS)
