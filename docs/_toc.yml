@@ -37,7 +37,6 @@ subtrees:
       - file: report
       - file: engines
       - file: speed
-      - glob: "*"
   - caption: The project
     entries:
       - file: changelog

@@ -1,13 +1,14 @@
 """How Sphinx makes a site of these pages. scripts/docs runs it, and _toc.yml gives their order."""
 
 import sys
-from importlib.metadata import version as installed_version
 from pathlib import Path
+
+import jamtrain
 
 sys.path.insert(0, str(Path(__file__).with_name("_extensions")))
 
 project = "jamtrain"
-release = installed_version("jamtrain")
+release = jamtrain.__version__
 
 extensions = [
     "myst_nb",
@@ -31,7 +32,8 @@ nb_merge_streams = True
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
-autodoc_typehints = "none"
+maximum_signature_line_length = 90
+python_use_unqualified_type_names = True
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
