@@ -1,4 +1,4 @@
-# Which file of each group is the default. `--cfg` prints every setting, and docs/running.md explains them.
+# Which file of each group is the default. `--cfg` prints every setting, and docs/settings.md explains them.
 # A later entry wins over an earlier one, and may choose another default for it with `override`.
 # Before you change a default, read "When a default changes" in docs/developing.md.
 defaults:

@@ -29,6 +29,8 @@ subtrees:
   - caption: Reference
     entries:
       - file: running
+      - file: python
+      - file: hydra
       - file: settings
       - file: api
       - file: optimizers

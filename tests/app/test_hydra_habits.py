@@ -12,6 +12,8 @@ from command_line import ROOT, TOY, numbers_in, refusal, result_in, succeed, tab
 
 from jamtrain.records.run_folder import read_config
 
+pytestmark = pytest.mark.usefixtures("reports_without_figures")
+
 QUICK = "task=measure system=toy3d"
 SWEEP = f"-m {QUICK} hydra.sweep.dir=sweep hydra/launcher=basic"
 

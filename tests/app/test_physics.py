@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from command_line import BARE, PACKING, refusal, result_in, succeed, table_in
+from command_line import BARE, PACKING, ROOT, refusal, result_in, succeed, table_in
 
 from jamtrain.packing.formats import read_packing, write_packing
 
@@ -178,3 +178,44 @@ def test_the_unit_of_length_does_not_change_a_training():
     assert (tiny["status"], tiny["n_steps"]) == ("converged", plain["n_steps"])
     assert np.array(tiny["theta"]) / scale == pytest.approx(plain["theta"], rel=1e-9)
     assert np.array(tiny["gradient"]) * scale == pytest.approx(plain["gradient"], rel=1e-6)
+
+
+FIELD = ROOT / "tests/packing/field"
+SWEEP = "-m task=measure hydra/launcher=basic hydra.sweep.dir=sweep"
+
+
+@pytest.mark.parametrize(
+    ("system", "name", "values"),
+    [
+        (f"system=file system.path={FIELD}/loose.csv", "packing_fraction", [0.9, 0.95]),
+        (f"system=file system.path={FIELD}/clean.csv", "pressure", [0.001, 0.02]),
+        ("system=small", "pressure", [0.001, 0.02]),
+        pytest.param("system=spheres3d", "pressure", [0.001], marks=pytest.mark.slow),
+    ],
+    ids=["loose file", "jammed file", "discs", "spheres"],
+)
+def test_any_packing_is_swept_over_packing_fractions_or_pressures(
+    system, name, values, reports_without_figures
+):
+    succeed(f"{SWEEP} {system} system.{name}={','.join(map(str, values))}")
+    jobs = [Path("sweep", each) for each in table_in("sweep", "summary.csv")["run"]]
+    assert [result_in(job)[name] for job in jobs] == pytest.approx(values, rel=1e-7)
+
+
+def test_a_file_takes_a_packing_fraction_or_a_pressure_and_not_both():
+    both = f"system=file system.path={FIELD}/clean.csv system.pressure=0.01 system.packing_fraction=0.9"
+    assert "system.pressure" in (message := refusal(both)) and "system.packing_fraction" in message
+
+
+@pytest.mark.parametrize("task", ["task=measure", "task=train target.value=0.4", "protocol.max_cycles=1"])
+def test_what_a_file_held_and_jamtrain_ignores_is_in_the_result(task):
+    quick = "protocol.max_first_steps=2 protocol.max_steps=2 'readout.cycles=[]'"
+    ended = succeed(f"{task} system=file system.path={FIELD}/bonded.gsd {quick} {BARE} hydra.run.dir=run")
+    (warning,) = [each for each in result_in("run")["warnings"] if "bonds" in each]
+    assert ended.err.count(warning) == 1
+
+
+@pytest.mark.parametrize(("words", "n_species"), [("", 16), ("system.n_species=4", 4)])
+def test_the_species_follow_the_particles_unless_they_are_given(words, n_species):
+    succeed(f"task=measure system.n_particles=64 {words} hydra.run.dir=run")
+    assert read_packing("run/final.csv").n_species == n_species

@@ -27,9 +27,8 @@ CONTENTS = json.loads((RELEASED / "0.1.json").read_text())
 
 
 @pytest.fixture
-def made(monkeypatch):
+def made(reports_without_figures):
     """Unpacks the folders here. Gives the command of one by its name, and its folder."""
-    monkeypatch.setattr("jamtrain.figures.report.ALWAYS", ())
     with tarfile.open(RELEASED / "0.1.tar.xz") as archive:
         archive.extractall(filter="data")
     for path in Path().rglob("*.json"):

@@ -28,11 +28,7 @@ from jamtrain.records.run_folder import in_use, read_result
 
 SWEEP = f"-m {FAULTY} {TOY} hydra.launcher.n_jobs=2 hydra.sweep.dir=sweep"
 
-
-@pytest.fixture(autouse=True)
-def _reports_without_figures(monkeypatch):
-    """They take most of a small sweep's time, and tests/figures has them."""
-    monkeypatch.setattr("jamtrain.figures.report.ALWAYS", ())
+pytestmark = pytest.mark.usefixtures("reports_without_figures")
 
 
 def statuses(folder="sweep"):

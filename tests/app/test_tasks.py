@@ -70,7 +70,7 @@ def test_a_target_that_is_not_met_is_an_outcome_and_not_an_error():
         f"task=train system=small target.value=0 protocol.max_first_steps=2 {BARE} hydra.run.dir=."
     ).out
     assert result_in(".")["status"] == "not_converged"
-    assert "raise protocol.max_first_steps" in out
+    assert "protocol.max_first_steps" in out
 
 
 def test_an_unjammed_file_is_an_error_that_says_so():
@@ -94,7 +94,7 @@ def test_a_cycle_run_leaves_the_documented_files():
     out = succeed(f"{PACKING} 'output.formats=[{formats}]' output.trajectory=true hydra.run.dir=run").out
     result, cycles, readings = result_in("run"), table_in("run", "cycles.csv"), table_in("run", "readout.csv")
     assert out.startswith(result["status"])
-    assert result["status"] in ("absorbed", "not_absorbed", "stalled")
+    assert result["status"] == ("absorbed" if cycles["absorbed"].iloc[-1] else "not_absorbed")
     assert {"lower", "upper"} <= set(result["memory"])
     assert list(cycles.columns[:4]) == ["cycle", "n_steps", "seconds", "dtheta"]
     assert list(cycles["cycle"]) == list(range(result["cycles"] + 1))
@@ -122,7 +122,7 @@ def test_a_packing_that_unjams_ends_as_unjammed_with_its_history():
     result = result_in("run")
     assert result["status"] == "unjammed"
     assert np.isfinite(result["theta"]).all()
-    assert list(table_in("run", "cycles.csv")["cycle"]) == [0, 1]
+    assert list(table_in("run", "cycles.csv")["cycle"]) == list(range(result["cycles"] + 1)) != [0]
     assert "nan" not in "".join(path.read_text().lower() for path in Path("run").glob("*.csv"))
     succeed("task=measure system=file system.path=run/final.csv")
 

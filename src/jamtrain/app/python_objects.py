@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from jamtrain.errors import InputError
 from jamtrain.landscapes.interface import Landscape
-from jamtrain.runs.functions import FROM_PYTHON
+from jamtrain.runs.functions import FROM_PYTHON, load_function
 
 # A landscape is known by its values at these distances from its start. A packing would unjam far out.
 _DISTANCES, _DISTANCES_WITH_STATE = (0.0, 1e-2, 0.1, 1.0, 10.0), (0.0, 1e-3)
@@ -43,7 +44,10 @@ def name_of_rule(rule: Callable[..., Any]) -> str:
     module, name = inspect.getmodule(rule), getattr(rule, "__name__", type(rule).__name__)
     file = getattr(module, "__file__", None)
     if module and file and module.__name__ != "__main__" and getattr(module, name, None) is rule:
-        return f"{module.__name__ if module.__package__ else Path(file).resolve()}:{name}"
+        reference = f"{module.__name__ if module.__package__ else Path(file).resolve()}:{name}"
+        with suppress(InputError):  # the file, or a global of its module, may have changed since its import
+            if _essence(load_function(reference, "rule")) == _essence(rule):
+                return reference
     return f"{FROM_PYTHON}{name.strip('<>')}-{_digest(_essence(rule))}"
 
 

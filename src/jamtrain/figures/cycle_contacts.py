@@ -7,8 +7,7 @@ import numpy as np
 from jamtrain.arrays import Ints
 from jamtrain.errors import InputError
 from jamtrain.landscapes.constraints import unconstrained
-from jamtrain.landscapes.interface import Health, Landscape, Point, Sample, Tracker
-from jamtrain.landscapes.packings import PackingLandscape
+from jamtrain.landscapes.interface import Health, Landscape, Point, Sample, Tracker, packing_at
 from jamtrain.packing.particles import Packing
 from jamtrain.training.history import Training
 from jamtrain.training.replay import replay
@@ -39,14 +38,14 @@ def cycle_contacts(landscape: Landscape, training: Training, *, seed: int = 0) -
     `seed` is the training's, and matters only if the cycle drew random numbers.
     """
     solid = unconstrained(landscape)
-    if not isinstance(solid, PackingLandscape):
-        raise InputError(f"a {type(solid).__name__} has no contact network; only a packing has")
     last = training.last_whole_cycle
     if last is None:
         end = lower = upper = solid.start
     else:
         end = last.end
         lower, upper = training.ends(last) if last.index else (solid.start, end)
+    if not (packing := packing_at(solid, end)):
+        raise InputError(f"a {type(solid).__name__} has no contact network; only a packing has")
     at_end, at_lower, at_upper = (_contacts_at(solid, point) for point in (end, lower, upper))
     changed = _contacts_that_change(landscape, training, last.index, seed) if last else np.empty(0, np.int64)
     keys = (
@@ -55,12 +54,11 @@ def cycle_contacts(landscape: Landscape, training: Training, *, seed: int = 0) -
         np.setdiff1d(at_lower, at_upper),
         np.setdiff1d(changed, np.setxor1d(at_lower, at_upper)),
     )
-    packing = solid.packing_at(end)
     return CycleContacts(packing, *(np.column_stack(np.divmod(each, packing.n_particles)) for each in keys))
 
 
-def _contacts_at(landscape: PackingLandscape, point: Point) -> Ints:
-    tracker = landscape.follow(point, "B")
+def _contacts_at(landscape: Landscape, point: Point) -> Ints:
+    tracker = landscape.follow(point, landscape.default_observable)
     tracker.evaluate(point.theta)
     return tracker.branch().copy()
 

@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 
 from jamtrain.arrays import Floats
 from jamtrain.figures import style
-from jamtrain.landscapes.constraints import unconstrained
-from jamtrain.landscapes.interface import Landscape
-from jamtrain.landscapes.packings import PackingLandscape
+from jamtrain.landscapes.interface import Landscape, packing_at, theta_units
 from jamtrain.training.history import Training
 from jamtrain.training.leg import LegResult
 from jamtrain.training.protocol import cycle_legs
@@ -153,12 +151,8 @@ def plot_unjamming(training: Training, landscape: Landscape | None = None) -> Fi
     """The loss, the packing fraction (given a packing's `landscape`) and the contact changes of each leg."""
     times, legs = zip(*_timed_legs(training), strict=True)
     series = {"loss at the\nend of a leg": [leg.loss for leg in legs]}
-    landscape = landscape and unconstrained(landscape)
-    if isinstance(landscape, PackingLandscape):
-        ends = [
-            replace(leg.end, theta=leg.last_theta) if leg.status == "unjammed" else leg.end for leg in legs
-        ]
-        packings = [landscape.packing_at(end) for end in ends]
+    ends = [replace(leg.end, theta=leg.last_theta) if leg.status == "unjammed" else leg.end for leg in legs]
+    if packings := [each for end in ends if landscape and (each := packing_at(landscape, end))]:
         name = "area fraction" if packings[0].dimension == 2 else "volume fraction"
         series[rf"{name} $\phi$"] = [packing.packing_fraction for packing in packings]
     series[f"{_changes_name(legs[0])}\nin a leg"] = [leg.ncc_cum for leg in legs]
@@ -215,12 +209,10 @@ def _changes_name(leg: LegResult) -> str:
 
 
 def _parameter_name(landscape: Landscape | None) -> tuple[str, Floats | float]:
-    landscape = landscape and unconstrained(landscape)
-    if isinstance(landscape, PackingLandscape):
-        start = landscape.start
-        before, after = (landscape.packing_at(replace(start, theta=start.theta * k)) for k in (1.0, 0.5))
+    if landscape and (before := packing_at(landscape, start := landscape.start)):
+        after = packing_at(landscape, replace(start, theta=start.theta / 2)) or before
         if np.array_equal(before.stiffness, after.stiffness):
-            return "diameter", landscape.theta_units
+            return "diameter", theta_units(landscape)
         if np.array_equal(before.diameters, after.diameters):
-            return "stiffness", landscape.theta_units
+            return "stiffness", theta_units(landscape)
     return r"parameter $\theta_i$", 1.0

@@ -9,9 +9,7 @@ from jamtrain.figures.history import plot_cycle_change, plot_losses, plot_parame
 from jamtrain.figures.network import plot_cycle_network
 from jamtrain.figures.readout import plot_readout
 from jamtrain.figures.style import save_figure
-from jamtrain.landscapes.constraints import unconstrained
-from jamtrain.landscapes.interface import Landscape
-from jamtrain.landscapes.packings import PackingLandscape
+from jamtrain.landscapes.interface import Landscape, packing_at
 from jamtrain.training.history import Training
 
 
@@ -37,7 +35,7 @@ def draw_run(
         "principal_components": plot_principal_components(training) if cycled else None,
         "unjamming": plot_unjamming(training, landscape) if training.verdict.status == "unjammed" else None,
     }
-    if landscape and isinstance(unconstrained(landscape), PackingLandscape):
+    if landscape and packing_at(landscape, landscape.start):
         figures["network"] = plot_cycle_network(landscape, training, seed=seed) if last else None
     written = []
     for name, figure in figures.items():

@@ -13,7 +13,7 @@ from jamtrain.figures import style
 from jamtrain.figures.ensemble import MOST_COLUMNS, MOST_LABELLED_ROWS, group_title, label_rows
 from jamtrain.records.run_folder import is_finished
 from jamtrain.records.tables.sweep_statistics import success_rates
-from jamtrain.records.tables.sweep_tables import SweepTables, spelled
+from jamtrain.records.tables.sweep_tables import SweepTables, as_text
 
 # Values that span this factor get a logarithmic axis.
 LOG_SPAN = 8.0
@@ -214,7 +214,7 @@ def _levels(setting: pd.Series) -> _Levels:
     is_number = setting.dtype.kind in "if"
     places, values = pd.factorize(setting, sort=is_number, use_na_sentinel=False)
     names = [
-        "null" if pd.isna(each) else f"{each:g}" if is_number else style.literal(spelled(each))
+        "null" if pd.isna(each) else f"{each:g}" if is_number else style.literal(as_text(each))
         for each in values.tolist()
     ]
     return _Levels(places, names)

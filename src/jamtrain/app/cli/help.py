@@ -52,7 +52,7 @@ _OPTIONS = """\
   --hydra-help         Hydra's further flags, such as --info and --shell-completion
   --version
 
-The manual's page docs/running.md explains every setting."""
+The manual's page docs/settings.md explains every setting."""
 
 
 def help_text(own_folders: Sequence[Path] = ()) -> str:

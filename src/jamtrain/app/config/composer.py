@@ -161,10 +161,12 @@ class Composer:
         try:
             with refusing(f"{' '.join(key) or self.sources.primary_name} cannot be used", ValueError):
                 config = self.loader.load_configuration(self.sources.primary_name, list(key), RunMode.RUN)
-        except InputError:
+        except InputError as error:
+            if "'hydra/sweeper/optuna'" in str(error):
+                raise InputError("this search needs Optuna; pip install 'jamtrain[optuna]' adds it") from None
             for each in named:
                 if each.value not in (options := self.options(each.key.partition("@")[0], search)):
-                    raise _unknown_option(each, options) from None
+                    raise unknown_choice(each.key, spelled(each.value), options) from None
             raise
         tree: Any = OmegaConf.to_container(config, enum_to_str=True)
         hydra = tree.pop("hydra")
@@ -189,9 +191,3 @@ def describe_job(hydra: Any, words: Sequence[Word], number: int | None) -> None:
 def _forced(word: Word) -> Word:
     """Hydra's own `+` refuses a setting that exists."""
     return replace(word, prefix="++") if word.prefix == "+" else word
-
-
-def _unknown_option(word: Word, options: Sequence[str]) -> InputError:
-    if (word.key, word.value) == ("hydra/sweeper", "optuna"):
-        return InputError("hydra/sweeper=optuna needs Optuna; install it with pip install 'jamtrain[optuna]'")
-    return unknown_choice(word.key, spelled(word.value), options)

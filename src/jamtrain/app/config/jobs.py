@@ -18,6 +18,7 @@ from jamtrain.errors import InputError
 from jamtrain.records.run_folder import RunConfig, flatten, read_config
 from jamtrain.records.tracking.tracking_store import without_passwords
 from jamtrain.runs.experiment import Experiment
+from jamtrain.runs.functions import FROM_PYTHON
 from jamtrain.runs.identity import input_digests, map_files
 from jamtrain.runs.settings import PHYSICS, default_settings, spelled, with_defaults
 from jamtrain.runs.stored_run import require_trained
@@ -126,6 +127,8 @@ class JobChecker:
             settings["range"]["step"] = experiment.ranges[0].step
             if settings["system"].get("n_species", 0) is None:
                 settings["system"]["n_species"] = getattr(system, "n_species", None)
+        elif settings["system"]["_target_"].startswith(FROM_PYTHON):
+            experiment.system()  # refuses unless the same one has been passed again
         return settings, experiment
 
 

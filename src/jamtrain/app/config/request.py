@@ -98,7 +98,10 @@ def request_of(texts: Sequence[str], multirun: bool, sources: Sources, given: Gi
     fixed = tuple(each for key, each in everything.items() if key not in axis_keys)
     if axes and not is_sweep:
         key = axes[0].key
-        raise InputError(f"{key} has several values; add -m to run each, or write '{key}=[...]' for a list")
+        raise InputError(
+            f"{key} has several values; add -m to run each (in Python, call jamtrain.sweep), "
+            f"or write '{key}=[...]' for a list"
+        )
     first = compose([*fixed, *firsts(axes)], 0 if is_sweep else None)
     settings = first.settings
     if (threads := convert(settings["threads"], int | None, "threads")) is not None:

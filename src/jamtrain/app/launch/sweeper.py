@@ -10,9 +10,11 @@ from contextlib import ExitStack
 from contextvars import ContextVar
 from copy import deepcopy
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 from hydra.core.plugins import Plugins
 from hydra.core.utils import JobReturn, JobStatus
 from hydra.types import HydraContext, TaskFunction
@@ -69,6 +71,8 @@ class Sweeping:
         self._waits = self.place is None or self.place.wait
         if request.searches and (request.source_sweep or not self._waits):
             raise InputError("a search needs hydra.launcher.wait=true, and cannot have a sweep as its source")
+        if request.searches:
+            _require_working_storage(request.first.hydra["sweeper"])
         self.jobs = checked_jobs(request)
         require_same_background(request, self.folder)
         self.n_to_run = None if request.searches else len(self._plan(self.jobs).unfinished())
@@ -95,7 +99,9 @@ class Sweeping:
             except (JamtrainError, ValueError) as error:  # a sweeper may give up after failed trials
                 if not (request.searches and self.tally.results) or isinstance(error, InputError):
                     raise
-                trouble = f"the search ended early: {error}"
+                goes_on = "max_failure_rate" in request.first.hydra["sweeper"]
+                advice = "; with hydra.sweeper.max_failure_rate=1 it goes on" * goes_on
+                trouble = f"the search ended early: {error}{advice}"
             if n_waiting := len(self._asked - self.tally.results.keys()):
                 return SweepOutcome(self.tally.results, n_waiting)
             show("writing the report", 1.0)
@@ -153,7 +159,10 @@ class Sweeping:
         result = self.tally.results.get(folder, {"status": FAILED, "reason": "it is still in the queue"})
         if result["status"] == FAILED:
             return _job_return(overrides, JobStatus.FAILED, JamtrainError(result["reason"]))
-        return _job_return(overrides, JobStatus.COMPLETED, objective_of(result, self.request.objective))
+        if np.isnan(value := objective_of(result, self.request.objective)).any():  # Optuna would end on NaN
+            lack = f"{folder.name} is {result['status']}, and has no value of the objective"
+            return _job_return(overrides, JobStatus.FAILED, JamtrainError(lack))
+        return _job_return(overrides, JobStatus.COMPLETED, value)
 
     def _plan(self, jobs: Sequence[CheckedJob]) -> SweepPlan:
         return plan_sweep(self.folder, [(job.config, job.subdir) for job in jobs])
@@ -190,6 +199,14 @@ class Sweeping:
         else:
             launchers.launch_elsewhere(self._launcher, self._config, overrides, underway, tally)
         return folders
+
+
+def _require_working_storage(sweeper: Mapping[str, Any]) -> None:
+    if "optuna" in sweeper["_target_"] and sweeper["storage"] and version("optuna").startswith("2."):
+        raise InputError(
+            "hydra.sweeper.storage cannot be used: Optuna 2 fails with the SQLAlchemy 2 that jamtrain needs. "
+            "Leave it out; with a hydra.sweeper.sampler.seed the same command resumes a search"
+        )
 
 
 def _job_return(overrides: Sequence[str], status: JobStatus, value: Any) -> JobReturn:

@@ -115,7 +115,7 @@ def load_sweep(folder: str | Path) -> SweepTables:
     )
     apart = _group_settings(keys, varied)
     keys["group"] = [
-        ", ".join(f"{key}={spelled(settings.get(key))}" for key in apart) or ONE_GROUP
+        ", ".join(f"{key}={as_text(settings.get(key))}" for key in apart) or ONE_GROUP
         for settings in jobs.values()
     ]
 
@@ -158,8 +158,8 @@ def write_spreadsheet(table: "pd.DataFrame", path: Path) -> None:
     write_text(path, safe.to_csv(index=False, lineterminator="\r\n"))
 
 
-def spelled(setting: Any) -> str:
-    """A setting's value as a command line gives it."""
+def as_text(setting: Any) -> str:
+    """A setting's value as a table or a label gives it."""
     return setting if isinstance(setting, str) else json.dumps(setting, separators=(",", ":"))
 
 
@@ -170,7 +170,7 @@ def _inert(cell: Any) -> Any:
 
 def _cell(setting: Any) -> Any:
     """A list or a mapping as text, so that it can be grouped by."""
-    return spelled(setting) if isinstance(setting, list | dict) else setting
+    return as_text(setting) if isinstance(setting, list | dict) else setting
 
 
 def _group_settings(runs: "pd.DataFrame", varied: tuple[str, ...]) -> list[str]:
@@ -258,7 +258,7 @@ def _with_cost(runs: "pd.DataFrame", cycles: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def _with_features(runs: "pd.DataFrame", memories: "pd.DataFrame") -> "pd.DataFrame":
-    memories = memories.assign(others=[spelled(each) if each else "" for each in memories["others"]])
+    memories = memories.assign(others=[as_text(each) if each else "" for each in memories["others"]])
     for feature in sorted({0, *memories["feature"]}):
         own = memories[memories["feature"] == feature].set_index("run").drop(columns=["feature", "absorbed"])
         own = own.add_suffix(f"_{feature}" if feature else "")

@@ -25,7 +25,7 @@ _NOT_PARAMETERS = ("tracking.", "hydra.")
 LONGEST_NAME, LONGEST_VALUE = 250, 5000
 
 
-class Point(NamedTuple):
+class MetricPoint(NamedTuple):
     """`seconds` are counted from the start of the run."""
 
     key: str
@@ -43,7 +43,7 @@ class Entry:
     started: float
     tags: dict[str, str]
     parameters: dict[str, str] = field(default_factory=dict)
-    curves: dict[str, list[Point]] = field(default_factory=dict)
+    curves: dict[str, list[MetricPoint]] = field(default_factory=dict)
     files: Sequence[Path] = ()
     seconds: float | None = None  # spent running, which leaves out the wait in a queue
 
@@ -105,7 +105,7 @@ def run_entry(folder: Path, varied: Mapping[str, Any], sweep: Path | None) -> En
     curves = {
         "cycles": _cycle_points(cycles),
         "readout": _readout_points(readout),
-        "result": [Point(_key(key), 0, float(value)) for key, value in numbers.items()],
+        "result": [MetricPoint(_key(key), 0, float(value)) for key, value in numbers.items()],
     }
     ended = result["status"] not in (PENDING, RUNNING, INTERRUPTED)
     files = files_of(folder) if ended else ()
@@ -136,17 +136,17 @@ def _outcome(result: Mapping[str, Any]) -> dict[str, Any]:
     return flatten({key: value for key, value in result.items() if key not in skipped} | later)
 
 
-def _cycle_points(cycles: "pd.DataFrame") -> list[Point]:
+def _cycle_points(cycles: "pd.DataFrame") -> list[MetricPoint]:
     numbers = cycles.select_dtypes("number")
     return [
-        Point(_key(f"cycle/{name}"), int(row["cycle"]), float(value), seconds)
+        MetricPoint(_key(f"cycle/{name}"), int(row["cycle"]), float(value), seconds)
         for row, seconds in zip(numbers.to_dict("records"), cycles["seconds"].cumsum().tolist(), strict=True)
         for name, value in row.items()
         if name != "cycle" and math.isfinite(value)
     ]
 
 
-def _readout_points(readout: "pd.DataFrame") -> list[Point]:
+def _readout_points(readout: "pd.DataFrame") -> list[MetricPoint]:
     """A step is a whole number, so the target is a curve of its own, at the same steps as the measures.
 
     The last cycle read is `readout/`, whatever its number, so that the runs of a sweep can be overlaid.
@@ -162,7 +162,7 @@ def _readout_points(readout: "pd.DataFrame") -> list[Point]:
             met = rows["status"] == "converged"
             measures = rows.select_dtypes("number").drop(columns=["cycle", "feature"]).assign(converged=met)
             points += [
-                Point(f"{section}/{name}", step, float(value))
+                MetricPoint(f"{section}/{name}", step, float(value))
                 for step, row in enumerate(measures.to_dict("records"))
                 for name, value in row.items()
                 if math.isfinite(value)
