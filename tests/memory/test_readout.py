@@ -3,6 +3,7 @@ import pytest
 
 import jamtrain
 from jamtrain import Optimizer, Range, ReadoutSettings
+from jamtrain.memory.backing import backing
 from jamtrain.memory.readings import Reading, theta_perp
 
 STEP = 1e-3
@@ -56,3 +57,22 @@ def test_readings_do_not_depend_on_threads_and_those_done_are_kept(training):
 def test_a_target_out_of_reach_is_marked(training):
     table = jamtrain.readout(RIDGE, training, ReadoutSettings(cycles=(-1,), targets=(0.2,), max_steps=5))
     assert table["status"].tolist() == ["not_converged"]
+
+
+def test_readings_that_share_their_way_out_are_those_taken_one_by_one(training):
+    settings = ReadoutSettings(cycles=(-1,), resolution=3)
+    shared = jamtrain.readout(RIDGE, training, settings)
+    alone = [
+        jamtrain.readout(RIDGE, training, ReadoutSettings(cycles=(-1,), targets=(target,))).iloc[0]
+        for target in shared["target"]
+    ]
+    for measure in ("n_steps", "theta_perp", "dtheta_rp", "ncc_net", "ncc_cum"):
+        np.testing.assert_allclose(shared[measure], [each[measure] for each in alone], atol=1e-12)
+
+
+def test_an_edge_at_the_ridge_is_backed_by_its_kink(training):
+    table = jamtrain.readout(RIDGE, training, ReadoutSettings(cycles=(-1,), resolution=10))
+    memory = jamtrain.assess(training, table, landscape=RIDGE)
+    assert (memory.kind, memory.formed_by) == ("upper_only", "cycling")
+    assert (memory.lower_backing, memory.upper_backing) == (None, "function")
+    assert backing(RIDGE, training, 0, end=0, edge=0.0) == "none"
