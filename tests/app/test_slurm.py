@@ -22,6 +22,7 @@ from local_cluster import NEEDS_CLUSTER, cluster, described, job_id, slurm
 pytestmark = [pytest.mark.slow, NEEDS_CLUSTER]
 
 SWEEP = f"-m {FAULTY} {TOY} hydra/launcher=slurm hydra.launcher.mem_gb=1 hydra.sweep.dir=sweep"
+STOCK = SWEEP.replace("launcher=slurm", "launcher=submitit_slurm")
 SUBMIT = f"{SWEEP} hydra.launcher.wait=false"
 
 
@@ -77,7 +78,7 @@ def run_out_of_time():
     elapsed_minutes = int(described(0)["RunTime"].split(":")[1])
     slurm("scontrol", "update", f"JobId={job_id(0)}", f"TimeLimit={elapsed_minutes + 2}")
     wait_until(lambda: described(0)["JobState"] == "PENDING")
-    assert "Caught signal SIGUSR2" in "".join(path.read_text() for path in Path("sweep/slurm").glob("*.out"))
+    assert "Caught signal SIGUSR2" in "".join(path.read_text() for path in Path("sweep").rglob("*_log.*"))
 
 
 def requeue_by_hand():
@@ -95,6 +96,44 @@ def test_a_requeued_job_resumes(stop):
     assert "submitted" not in succeed(f"{SWEEP} seed=0").err
     assert described(0)["Restarts"] == "1"
     assert_as_if_never_stopped()
+
+
+@pytest.mark.parametrize("stop", [run_out_of_time, requeue_by_hand])
+def test_a_job_that_hydras_own_launcher_submitted_is_requeued_and_resumes(stop):
+    hanging = plant_fault("hang", "cycle 2")
+    with started(f"{STOCK} seed=0 hydra.launcher.timeout_min=10 hydra.launcher.max_num_timeout=1") as waiting:
+        wait_until(lambda: hanging() and Path("sweep/slurm/jobs.json").exists(), waiting)
+        stop()
+        slurm("scontrol", "update", f"JobId={job_id(0)}", "StartTime=now")
+        code, out, _ = finish(waiting)
+    assert code == 0 and "1 not_absorbed" in out
+    assert described(0)["Restarts"] == "1"
+    assert_as_if_never_stopped()
+
+
+@pytest.mark.parametrize("sweep", [SWEEP, STOCK], ids=["slurm", "submitit_slurm"])
+def test_a_job_that_may_not_go_past_its_time_limit_names_the_settings(sweep):
+    hanging = plant_fault("hang", "cycle 2")
+    with started(f"{sweep} seed=0 hydra.launcher.timeout_min=10 hydra.launcher.max_num_timeout=0") as waiting:
+        wait_until(lambda: hanging() and Path("sweep/slurm/jobs.json").exists(), waiting)
+        slurm("scancel", "--signal=USR2", job_id(0))
+        code, out, _ = finish(waiting)
+    assert code == 1 and "seed-0: it met its time limit; raise hydra.launcher.timeout_min or max_num" in out
+
+
+def test_jobs_that_hydras_own_launcher_left_in_the_queue_are_not_submitted_twice():
+    held = f"{STOCK} seed=0,1 +hydra.launcher.additional_parameters.hold=true"
+    with started(held) as first:
+        wait_until(Path("sweep/slurm/jobs.json").exists, first)
+    ids = [job_id(0), job_id(1)]
+    with started(held.replace("seed=0,1", "seed=0,1,2")) as second:
+        wait_until(lambda: "seed-2" in Path("sweep/slurm/jobs.json").read_text(), second)
+        assert len(slurm("squeue", "--noheader", "--array").splitlines()) == 3
+        for seed in (2, 1, 0):
+            slurm("scontrol", "release", job_id(seed))
+            wait_until(Path(f"sweep/seed-{seed}/result.json").exists)
+        code, out, _ = finish(second)
+    assert code == 0 and "3 not_absorbed" in out and [job_id(0), job_id(1)] == ids
 
 
 def test_a_cancelled_job_is_reported_and_the_same_command_resumes_it():

@@ -23,6 +23,7 @@ from jamtrain.runs.claiming import record_failure
 from jamtrain.runs.experiment import Experiment
 from jamtrain.runs.identity import changed_inputs
 from jamtrain.runs.progress import Show
+from jamtrain.runs.slurm.on_node import OUT_OF_TIME, is_out_of_time
 from jamtrain.signals import safely_interruptible
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
@@ -106,6 +107,8 @@ def run_job(
 def _cause(error: Exception, folder: Path) -> str:
     if isinstance(error, JamtrainError):
         return str(error)
+    if is_out_of_time(error):
+        return f"it met its time limit; {OUT_OF_TIME}"
     if isinstance(error, OSError) and error.errno in _DISK_ERRORS:
         return str(cannot_write(Path(error.filename or folder), error))
     return f"{type(error).__name__}: {error} (traceback in {folder / run_folder.LOG})"

@@ -136,6 +136,7 @@ def launch_elsewhere(
                 launcher, config, {job: jobs[job] for job in batch}, fresh.index(batch[0]), reasons
             )
             batches.extendleft(reversed(lost))
+        stock_slurm.wait_for(config, underway & jobs.keys())
         while any(map(in_use, jobs)):
             time.sleep(WATCH_SECONDS)
     for job in jobs:
@@ -160,7 +161,7 @@ def _launch_stock(
     def submitted_since() -> list[Any]:
         return [job for name, job in _submitit_jobs(config).items() if name not in submitted_before]
 
-    with stock_slurm.looked_after(config, submitted_since):
+    with stock_slurm.looked_after(config, list(jobs), submitted_since):
         try:
             returns = zip(jobs, launcher.launch(list(jobs.values()), initial_job_idx=first), strict=True)
             reasons |= {job: error for job, each in returns if (error := _error_in(each))}

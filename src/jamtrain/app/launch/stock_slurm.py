@@ -3,14 +3,16 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
 
 from jamtrain.errors import InputError, JamtrainError
 from jamtrain.runs.slurm import commands
+from jamtrain.runs.slurm.job_ids import in_queue, read_ids, write_ids
 from jamtrain.runs.slurm.launcher import FILE_SYSTEM_LAG_SECONDS, LEAST_POLL_SECONDS, MOST_POLL_SECONDS
 from jamtrain.runs.slurm.settings import by_sbatch_name
 
@@ -41,23 +43,53 @@ def wait_for_room(config: DictConfig, n_jobs: int) -> int:
     return room.n_jobs
 
 
+def underway(config: DictConfig) -> set[Path]:
+    """The jobs that an earlier command left in the queue."""
+    return in_queue(Path(config.hydra.sweep.dir)) if config.hydra.launcher._target_ == TARGET else set()
+
+
+def wait_for(config: DictConfig, jobs: set[Path]) -> None:
+    """Until none of these, which an earlier command submitted, is in the queue."""
+    pause = LEAST_POLL_SECONDS
+    while jobs:
+        with suppress(JamtrainError):  # a controller may be restarting
+            jobs = jobs & underway(config)
+        time.sleep((pause := min(MOST_POLL_SECONDS, 1.1 * pause)) if jobs else 0)
+
+
 @contextmanager
-def looked_after(config: DictConfig, new_jobs: Callable[[], list[Any]]) -> Iterator[None]:
-    """Submit from a clean environment, and tell submitit of those of `new_jobs()` that die without a word.
+def looked_after(
+    config: DictConfig, folders: Sequence[Path], new_jobs: Callable[[], list[Any]]
+) -> Iterator[None]:
+    """Submit from a clean environment, note the ids, and tell submitit of jobs that die without a word.
 
     It would wait for ever for a job that was preempted and cancelled, and for any that dies on a cluster
     without an accounting database. It does notice the file of a job's outcome, so that is written for it.
+
+    Args:
+        folders: in the order in which they are launched.
+        new_jobs: gives submitit's jobs for them, once they are submitted.
     """
     if config.hydra.launcher._target_ != TARGET:
         yield
         return
-    stop, left_at = threading.Event(), dict[str, float]()
+    sweep, stop = Path(config.hydra.sweep.dir), threading.Event()
+    submitted: list[Any] = []
+    left_at: dict[str, float] = {}
+
+    def note_ids() -> None:
+        if not submitted and len(found := new_jobs()) == len(folders):
+            found.sort(key=lambda job: int(job.job_id.partition("_")[2] or 0))
+            ids = dict(zip(folders, (job.job_id for job in found), strict=True))
+            write_ids(sweep, read_ids(sweep) | ids)
+            submitted.extend(found)
 
     def watch() -> None:
         pause = LEAST_POLL_SECONDS
         while not stop.wait(pause := min(MOST_POLL_SECONDS, 1.1 * pause)):
             with suppress(JamtrainError, OSError):
-                jobs = [job for job in new_jobs() if not job.paths.result_pickle.exists()]
+                note_ids()
+                jobs = [job for job in submitted if not job.paths.result_pickle.exists()]
                 states = commands.job_states()
                 for job in jobs:
                     if commands.is_alive(state := states.get(job.job_id, commands.FORGOTTEN)):
@@ -74,6 +106,7 @@ def looked_after(config: DictConfig, new_jobs: Callable[[], list[Any]]) -> Itera
         finally:
             stop.set()
             watcher.join()
+            note_ids()
 
 
 def _write_outcome(job: Any, reason: str) -> None:

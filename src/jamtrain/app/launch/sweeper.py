@@ -173,6 +173,7 @@ class Sweeping:
         folders = [folder for folder, _ in plan.jobs]
         by_folder = dict(zip(folders, jobs, strict=True))
         underway = self.place.underway(self.folder) if self.place else set(filter(in_use, by_folder))
+        underway |= stock_slurm.underway(self._config)
         to_run = plan.set_up(underway)
         for folder in to_run:
             tally.results.pop(folder, None)

@@ -15,9 +15,10 @@ from jamtrain.records.run_folder import RESULT
 from jamtrain.runs.claiming import record_death
 from jamtrain.runs.progress import Tally, Work, counted
 from jamtrain.runs.slurm.commands import FORGOTTEN, is_alive, job_states
+from jamtrain.runs.slurm.job_ids import SLURM_FOLDER, in_queue
 from jamtrain.runs.slurm.on_node import OUT_OF_TIME, stop_note
 from jamtrain.runs.slurm.settings import SlurmSettings
-from jamtrain.runs.slurm.waves import SLURM_FOLDER, Waves, read_ids
+from jamtrain.runs.slurm.waves import Waves
 
 # The queue is asked soon after a change, and ever more rarely while nothing happens.
 LEAST_POLL_SECONDS, MOST_POLL_SECONDS = 1.0, 30.0
@@ -43,10 +44,7 @@ class Slurm(SlurmSettings):
     """hydra/launcher=slurm."""
 
     def underway(self, sweep: Path) -> set[Path]:
-        """The jobs that an earlier command submitted, and that are still in the queue."""
-        ids = read_ids(sweep)
-        states = job_states() if ids else {}
-        return {job for job, job_id in ids.items() if is_alive(states.get(job_id, FORGOTTEN))}
+        return in_queue(sweep)
 
     def launch(self, sweep: Path, jobs: Mapping[Path, Work], tally: Tally) -> None:
         underway = self.underway(sweep)

@@ -2,6 +2,8 @@
 
 import signal
 import subprocess
+import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,6 +15,12 @@ from jamtrain.records.run_folder import FAILED
 from jamtrain.runs.progress import Work, heartbeat
 
 OUT_OF_TIME = "raise hydra.launcher.timeout_min or max_num_timeout, and the same command resumes it"
+
+
+def is_out_of_time(error: Exception) -> bool:
+    """Whether this is submitit stopping a job for good at its time limit, under any launcher that uses it."""
+    submitits = sys.modules.get("submitit.core.utils")
+    return submitits is not None and isinstance(error, submitits.UncompletedJobError)
 
 
 def stop_note(logs: Path, job_id: str) -> Path:
@@ -43,15 +51,9 @@ class Resumable:
         return DelayedSubmission(self, work)
 
     def _stop(self, requeue_and_exit: Any, job_id: str, number: int, frame: FrameType | None) -> None:
-        from submitit.core.utils import UncompletedJobError
-
         if self.requeue:
-            try:
+            with suppress(subprocess.SubprocessError, OSError):  # a site may forbid what sbatch was asked for
                 requeue_and_exit(number, frame)
-            except UncompletedJobError:
-                raise JamtrainError(f"it met its time limit too often; {OUT_OF_TIME}") from None
-            except (subprocess.SubprocessError, OSError):
-                pass  # the site forbids it, whatever sbatch was asked for
         stop_note(self.logs, job_id).touch()
         raise SystemExit(
             "stopped before the time limit; the command that waits for this job submits it again"

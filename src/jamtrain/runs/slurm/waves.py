@@ -10,13 +10,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from jamtrain.records.run_folder import read_json, write_json
 from jamtrain.runs.progress import Work, counted
 from jamtrain.runs.slurm import commands
+from jamtrain.runs.slurm.job_ids import SLURM_FOLDER, read_ids, write_ids
 from jamtrain.runs.slurm.on_node import Resumable
 from jamtrain.runs.slurm.settings import SlurmSettings
 
-JOB_NAME, SLURM_FOLDER, JOB_IDS = "jamtrain", "slurm", "jobs.json"
+JOB_NAME = "jamtrain"
 
 log = logging.getLogger(__name__)
 
@@ -96,15 +96,9 @@ class Waves:
         for folder, job in zip(wave, jobs, strict=True):
             self.ids[folder] = job.job_id
             del self.waiting[folder]
-        names = {folder.relative_to(self.sweep).as_posix(): job_id for folder, job_id in self.ids.items()}
-        write_json(logs / JOB_IDS, {"ids": names})
+        write_ids(self.sweep, self.ids)
         log.info("submitted %s as SLURM job %s", counted(len(wave), "job"), jobs[0].job_id.partition("_")[0])
         return ""
-
-
-def read_ids(sweep: Path) -> dict[Path, str]:
-    path = sweep / SLURM_FOLDER / JOB_IDS
-    return {sweep / name: job_id for name, job_id in read_json(path)["ids"].items()} if path.exists() else {}
 
 
 def discard_unsubmitted(logs: Path) -> None:
