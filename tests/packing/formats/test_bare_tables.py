@@ -1,5 +1,6 @@
 """Tables without a header, and the counts and boxes that private codes write around them."""
 
+import gzip
 import io
 import re
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from jamtrain.packing.formats.headings import stray_row
 from jamtrain.packing.mixture import Mixture
 
 COLUMNS = ["x", "y", "diameter"]
@@ -56,6 +58,8 @@ def test_a_heading_that_counts_the_rows_is_passed_over(heading, discs, options, 
         ("0.123456 0.654321 1.1\n36 {L} {L}\n{rows}", 2),
         ("{rows}{L} {L} 1\n", 37),
         ("36\n{rows}{L} {L} 1\n", 38),
+        ("3.3184497865330225 3.3184497865330225 1\n{rows}", 1),
+        ("{rows}-3.3184497865330225 3.3184497865330225 1\n", 37),
         ("36 {L} {L}\n{rows}36 {L} {L}\n{rows}", 1),
         ("x y diameter\n36 {L} {L}\n{rows}9 {L} 1\n", 2),
     ],
@@ -68,9 +72,10 @@ def test_any_other_is_refused_by_its_line(content, line, discs, options, refusal
 
 def test_a_doubt_is_reported(discs, options, read):
     rounded = rows_of(replace(discs, positions=discs.positions.round(5)))
-    assert (
-        "Line 1 has far fewer digits" in read("0.95 0.001 1.1\n" + rounded, **options).provenance.warnings[0]
-    )
+    short = "3.6 6.11 1.0\n" + rounded.partition("\n")[2]
+    assert "Line 1 has far fewer digits" in read(short, **options).provenance.warnings[0]
+    named = read("x y diameter\n0.95 0.001 1.4\n" + rounded, box=options["box"])
+    assert "Line 2 lies deep inside another particle" in named.provenance.warnings[0]
     assert "may count 40 particles, but 36" in read("40\n" + rounded, **options).provenance.warnings[0]
 
 
@@ -89,6 +94,14 @@ def test_sound_tables_are_read_whole(read):
     assert read(grid, columns=COLUMNS, box=6).n_particles == 36
 
 
+def test_random_centres_of_any_density_have_no_stray_row():
+    chance = np.random.default_rng(0)
+    for _ in range(300):
+        n, dimension = chance.integers(17, 60), chance.integers(2, 4)
+        diameters = np.full(n, chance.uniform(0.1, 1.3) * n ** (-1 / dimension))
+        assert stray_row(chance.random((n, dimension)), diameters, np.eye(dimension)) is None
+
+
 @pytest.mark.parametrize(
     "separator", [" , ", " ,", ", ", ",\t", "\t,\t", " ; ", "\t;", " | ", "  ,  "], ids=repr
 )
@@ -96,6 +109,56 @@ def test_sound_tables_are_read_whole(read):
 def test_blanks_around_a_separator(separator, header, discs, options, read, assert_same):
     content = header.replace(" ", separator) + rows_of(discs, separator)
     assert_same(read(content, **({"box": options["box"]} if header else options)), discs)
+
+
+def test_frames_below_each_other_are_not_taken_for_one_packing_in_silence(discs, options, read, assert_same):
+    earlier = replace(discs, positions=discs.positions + 0.01)
+    (warning,) = read(rows_of(earlier) + "\n" + rows_of(discs), **options).provenance.warnings
+    assert "packing fraction is 1.9" in warning and "several frames as one" in warning
+    rows = [
+        f"{step} {row}\n" for step, each in ((0, earlier), (50, discs)) for row in rows_of(each).splitlines()
+    ]
+    content, box = "".join(["step x y diameter\n", *rows]), options["box"]
+    assert "'step' may number several packings" in read(content, box=box).provenance.warnings[0]
+    assert_same(read(content, box=box, columns={"step": "frame"}), discs)
+
+
+@pytest.mark.parametrize(
+    ("start", "row", "between", "end"),
+    [
+        ("", "{{{}, {}, {}}}", "\n", "\n"),
+        ("{", "{{{}, {}, {}}}", ",\n ", "}"),
+        ("[", "[ {} {}  {} ]", "\n ", "]\n"),
+        ("[\n", "    ({}, {}, {})", ",\n", ",\n]\n"),
+        ("", "{} {} {} # a rattler, 2 contacts", "\n", "\n"),
+        ("", "{}*^0\t{}\t{}", "\n", "\n"),
+    ],
+)
+def test_rows_as_mathematica_and_python_print_them(
+    start, row, between, end, discs, options, read, assert_same
+):
+    rows = (row.format(*each.split()) for each in rows_of(discs).splitlines())
+    assert_same(read(start + between.join(rows) + end, **options), discs)
+
+
+def test_a_cell_may_hold_a_line_break_and_a_lone_quote_joins_no_rows(discs, options, read, assert_same):
+    rows = rows_of(discs, ",").splitlines()
+    for notes in (
+        {2: '"chipped\nat ""the"" edge"'},
+        {2: '"same', 5: '"same'},
+        {2: '5"', 5: '5"'},
+        {2: '"', 3: '"'},
+    ):
+        noted = "".join(f"{row},{notes.get(k, '')}\n" for k, row in enumerate(rows))
+        assert_same(read("x,y,diameter,note\n" + noted, box=options["box"]), discs)
+
+
+def test_a_table_among_other_arrays(discs, options, read, refusal, assert_same):
+    table, side = np.column_stack([discs.positions, discs.diameters]), options["box"]
+    np.savez(archive := io.BytesIO(), data=[table + 1, table], Lx=[1, side], Ly=side, seed=3)
+    assert_same(read(archive.getvalue(), columns=COLUMNS), discs)
+    assert "0 arrays of the archive" in refusal(archive.getvalue(), columns=[*COLUMNS, "skip"])
+    assert "format npz, and compressed; unpack it" in refusal(gzip.compress(archive.getvalue()))
 
 
 def saved(*arrays):

@@ -78,6 +78,12 @@ def test_columns_of_other_shapes_are_refused(kind, columns, expected, square, re
         ({"f_stiffness": [1, 2, 2, 1]}, "stiffnesses"),
         ({"friction": [0.5] * 4}, "friction"),
         ({"major_axis": [2] * 4, "minor_axis": [1] * 4}, "elongated"),
+        ({"a": [0.7] * 4, "b": [0.35] * 4}, "axes of ellipsoids"),
+        ({"c_diameter[1]": [2] * 4, "c_diameter[2]": [1] * 4}, "axes of ellipsoids"),
+        ({"eccentricity": [0.9] * 4}, "elongated"),
+        ({"AR": [2] * 4}, "elongated"),
+        ({"length": [3] * 4}, "rods"),
+        ({"chain": [1, 1, 2, 2]}, "molecules"),
     ],
 )
 def test_columns_of_other_forces_are_reported(kind, columns, expected, square, read, assert_same, caplog):
@@ -249,3 +255,16 @@ def test_gsds_discs_pass_in_silence_however_they_are_described(chunks, read_gsd,
     packing = read_gsd(chunks)
     assert_same(packing, square, 2e-7)
     assert packing.provenance.warnings == ()
+
+
+@pytest.mark.parametrize("remark", ["xy: 0.7", "boundary: Lees-Edwards"])
+def test_a_shear_that_is_only_remarked_on_is_reported(remark, square, read):
+    (warning,) = read(f"# {remark}\n" + file_with("csv", square)).provenance.warnings
+    assert "must" in warning and "tilt" in warning
+    assert not read("# tilt: 0.7\n# boundary: p p\n" + file_with("csv", square)).provenance.warnings
+
+
+@pytest.mark.parametrize("slip", ["Small", "small.", "sma\uff4cl*"])
+def test_types_that_differ_by_a_slip_are_reported(slip, square, read):
+    packing = read(file_with("csv", square, type=["small", "large", "large", slip]))
+    assert packing.n_species == 3 and "spelled nearly alike" in packing.provenance.warnings[0]

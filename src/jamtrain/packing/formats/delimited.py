@@ -17,6 +17,7 @@ from jamtrain.packing.formats.columns import AXES, UNUSED, find_roles, role_of, 
 from jamtrain.packing.formats.headings import Row, Table
 from jamtrain.packing.formats.options import Options
 from jamtrain.packing.formats.snapshot import Snapshot
+from jamtrain.packing.formats.table_lines import table_lines
 from jamtrain.packing.formats.text import Line
 from jamtrain.packing.particles import Packing
 
@@ -56,7 +57,7 @@ class Survey(NamedTuple):
 
 
 def read(path: Path, options: Options) -> Snapshot:
-    top = list(islice(_filled(text.read_lines(path)), MAX_PREAMBLE))
+    top = list(islice(_filled(table_lines(path)), MAX_PREAMBLE))
     if not top:
         raise InputError("the file is empty")
     layout = _find_header(top, options) or _without_header(top, options)
@@ -65,7 +66,7 @@ def read(path: Path, options: Options) -> Snapshot:
     frames = sorted(survey.rows_by_frame)
     frame = frames[options.frame_among(len(frames))]
     limits.require_particle_count(survey.rows_by_frame[frame], "the frame" if len(frames) > 1 else "the file")
-    rows = _below(text.read_lines(path), layout)
+    rows = _below(table_lines(path), layout)
     if len(frames) > 1:
         rows = (line for line in rows if _frame_of(line, layout) == frame)
     else:
@@ -87,7 +88,9 @@ def read(path: Path, options: Options) -> Snapshot:
         walls=_walls(survey.statements),
         lines=lines,
         type_names=text.declared_types(survey.statements.get("type table", (None, ""))[1]),
-        unused={name: text.numbers_or_words([value]) for name, value in remarks},
+        unused={name: text.numbers_or_words([value]) for name, value in remarks if name.casefold() != "tilt"},
+        is_counted=False,
+        has_header=layout.has_header,
     )
 
 
@@ -279,7 +282,7 @@ def _table(top: Sequence[Line], layout: Layout, survey: Survey) -> Table:
 
 def _survey(path: Path, layout: Layout) -> Survey:
     survey = Survey({}, Counter(), last_rows := deque[Line](maxlen=1))
-    for line in text.read_lines(path):
+    for line in table_lines(path):
         is_plain_row = line.text[:1].isdigit()  # spares most lines the patterns
         if not is_plain_row and (statement := _STATEMENT.match(line.text)):
             key, value = statement[1].casefold(), statement[2].replace('"', " ").strip(" \t,;|")

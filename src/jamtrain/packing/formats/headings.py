@@ -27,11 +27,23 @@ FEWEST_ROWS = 8
 # second are so short by chance less than once in a million rows.
 TYPED_DIGITS, COMPUTED_DIGITS = 4, 7
 
+# A point that is thrown into a packing overlaps a particle by more than this share of their distance at
+# contact, and by this many times more than most particles overlap any other.
+DEEP_OVERLAP, OVERLAP_CONTRAST, COMPARED_PARTICLES = 0.25, 2.5, 32
+
+# Most particles of a packing are this near to touching another. In a gas an overlap says nothing.
+NEAR_CONTACT = 0.05
+
 COUNT = "starts with the number of rows below it, or holds it"
 BOX = "holds the size of the box"
 WHOLE = "has whole numbers where the other rows have fractions"
 WIDTH = "has another form than the other rows"
 SHORT = "has far fewer digits than the other rows"
+
+WAY_OUT = (
+    "so it may not be a particle; remove it or start it with #, or if it is a particle name the columns in a "
+    "header"
+)
 
 
 class Row(NamedTuple):
@@ -92,16 +104,34 @@ def count_heading_rows(table: Table, roles: Mapping[str, int], box: Floats) -> i
     for row, found in [*zip(top[:n_marked], marks, strict=False), *later, (table.last, closing)]:
         if judge.is_sure(found - {WIDTH}):
             mark = next(each for each in (COUNT, BOX, WHOLE, SHORT) if each in found)
-            raise InputError(
-                f"{row.where} {mark}, so it may not be a particle; remove it or start it with #, or if it is "
-                "a particle name the columns in a header"
-            )
+            raise InputError(f"{row.where} {mark}, {WAY_OUT}")
         if found and found <= {SHORT, WHOLE} and not table.is_named:
             mark = WHOLE if WHOLE in found else SHORT
             warn(f"{row.where.capitalize()} {mark}, and is read as a particle; remove it if it is not one.")
     if not table.is_named:
         _compare_with_counts(table)
     return 0
+
+
+def stray_row(positions: Floats, diameters: Floats, box: Floats) -> int | None:
+    """The first or the last row, if it lies deep inside another particle and the rest do not.
+
+    This gives away a heading whose numbers look like any others, such as half the lengths of the box.
+    """
+    n, inverse = len(positions), np.linalg.inv(box)
+
+    def deepest_overlap(row: int) -> float:
+        apart = positions - positions[row]
+        distances = np.linalg.norm(apart - np.rint(apart @ inverse) @ box, axis=1)
+        return np.delete(1 - 2 * distances / (diameters + diameters[row]), row).max()
+
+    ends = {row: deepest_overlap(row) for row in (0, n - 1)} if n > COMPARED_PARTICLES // 2 else {}
+    for row in [row for row, overlap in ends.items() if overlap > DEEP_OVERLAP]:
+        others = [deepest_overlap(each) for each in range(1, n - 1)[:: max(1, n // COMPARED_PARTICLES)]]
+        low, high = np.percentile(others, [25, 75])
+        if low > -NEAR_CONTACT and high < min(DEEP_OVERLAP, ends[row] / OVERLAP_CONTRAST):
+            return row
+    return None
 
 
 def _compare_with_counts(table: Table) -> None:

@@ -1,6 +1,7 @@
 """Ids, types and species: from a file's columns to a `Provenance`, and from that back to columns."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -65,6 +66,7 @@ def types_in(columns: Mapping[str, np.ndarray], declared: Mapping[int, str]) -> 
     if each is None:
         return None
     if each.dtype.kind != "i":
+        _warn_of_twins(np.unique(each).tolist() if each.dtype.kind == "U" else [])
         number_of = {name: number for number, name in declared.items()}
         if not set(each.tolist()) <= number_of.keys():
             return Types(each, {})
@@ -79,6 +81,17 @@ def types_in(columns: Mapping[str, np.ndarray], declared: Mapping[int, str]) -> 
     elif names is not None:
         warn("Particles of one type have different names in the file; only the types' numbers are kept.")
     return Types(each, dict(declared) | {key: declared.get(key) or name for key, name in found.items()})
+
+
+def _warn_of_twins(names: list[str]) -> None:
+    """A slip in typing one cell would make a type, and so a species, of one particle."""
+    seen: dict[str, str] = {}
+    for name in names:
+        bare = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".,;:*_ ")
+        if seen.setdefault(bare, name) != name:
+            twins = f"{seen[bare][:30]!r} and {name[:30]!r}"
+            warn(f"The types {twins} are spelled nearly alike, but kept apart.")
+            return
 
 
 def implied_species(types: Types | None, diameters: Floats) -> Ints:

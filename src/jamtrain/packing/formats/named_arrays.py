@@ -5,6 +5,8 @@ Every array's shape and type are checked before it is loaded.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +71,8 @@ class Frame(NamedTuple):
 
 def snapshot_of(arrays: Sequence[Array], options: Options, what: str) -> Snapshot:
     """The packing that arrays hold. `what` is the file as a message names it, such as `the archive`."""
+    if isinstance(options.columns, Sequence):
+        arrays, options = _with_table_split(arrays, options.columns, what), replace(options, columns=None)
     named = {plain(array.name): array for array in arrays}
     table = _type_table(named)
     roles = _roles(
@@ -124,12 +128,33 @@ def unused_values(arrays: Sequence[Array], frame: Frame, options: Options) -> di
     return unused
 
 
+def _with_table_split(arrays: Sequence[Array], columns: Sequence[str], what: str) -> list[Array]:
+    """The one array that has as many columns as are listed becomes an array for each."""
+    vocabulary.require_usable(columns, (), what)
+    tables = [
+        each
+        for each in arrays
+        if len(each.shape) in (2, 3) and each.shape[-1] == len(columns) and plain(each.name) not in BOXES
+    ]
+    if len(tables) != 1:
+        raise InputError(
+            f"system.columns lists {len(columns)} columns, and {len(tables)} arrays of {what} have as many. "
+            "Arrays have no order; rename them, as in system.columns='{sigma:diameter}'"
+        )
+    (table,) = tables
+
+    def column(index: int, entry: int | None) -> np.ndarray:
+        return table.load(entry=entry)[..., index]
+
+    return [each for each in arrays if each is not table] + [
+        Array(name, table.shape[:-1], table.dtype, partial(column, index))
+        for index, name in enumerate(columns)
+        if name != vocabulary.SKIP
+    ]
+
+
 def _roles(arrays: Sequence[Array], options: Options, what: str) -> dict[str, Array]:
     names = [array.name for array in arrays]
-    if isinstance(options.columns, Sequence):
-        raise InputError(
-            f"the arrays of {what} have no order; rename them, as in system.columns='{{sigma:diameter}}'"
-        )
     vocabulary.require_usable(options.columns or {}, names, what)
     roles: dict[str, Array] = {}
     for array in sorted(arrays, key=lambda each: not vocabulary.is_renamed(each.name, options.columns)):
@@ -182,6 +207,11 @@ def _column(array: Array, role: str, frame: Frame) -> np.ndarray:
 
 
 def _box(named: Mapping[str, Array], frame: Frame) -> Floats | None:
+    sides = [named[name] for name in ("lx", "ly", "lz") if name in named]
+    if {"lx", "ly"} <= named.keys() and not named.keys() & BOXES:
+        entries = [(side, frame.entry_of(side, 0)) for side in sides]
+        if all(math.prod(side.shape[entry is not None :]) == 1 for side, entry in entries):
+            return np.array([side.load(entry=entry).item() for side, entry in entries], np.float64)
     array = next((named[name] for name in BOXES if name in named), None)
     if array is None:
         return None

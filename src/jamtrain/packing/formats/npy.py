@@ -124,5 +124,7 @@ def snapshot_of_table(array: Array, options: Options) -> Snapshot:
     )
     rows = rows[headings.count_heading_rows(table, roles, geometry.numbers_of(options.box)) :]
     return Snapshot(
-        {role: rows[:, k] if role in LABELS else rows[:, k].astype(np.float64) for role, k in roles.items()}
+        {role: rows[:, k] if role in LABELS else rows[:, k].astype(np.float64) for role, k in roles.items()},
+        is_counted=False,
+        has_header=False,
     )

@@ -24,8 +24,12 @@ ROUND = 1e-5
 # Discs that are measured in an image come out slightly oval. Beyond this ratio of their axes, they are.
 MEASURED_ROUND = 1.1
 
+# Shorter runs of rows are not taken for packings.
+FEWEST_IN_A_FRAME = 8
+
 _ROUND_WORDS = re.compile(r"(hard|soft)?[ _-]?(sphere|spherical|dis[ck]|circle|circular|round|ball)s?|", re.I)
 _OTHER_SHAPES = re.compile(r"ellips|poly(gon|hedr)|spherocyl|superquad|dumbbell|dimer|rod", re.IGNORECASE)
+_SLIDING = re.compile(r"lees|shear|sliding", re.IGNORECASE)
 _NO_WORDS = re.compile(r"f|false|no|none|off|free|periodic|", re.IGNORECASE)
 
 
@@ -69,6 +73,23 @@ def _is_oval(values: np.ndarray, dimension: int) -> bool:
     if axes.shape[1] == 1:
         axes = np.column_stack([axes, axes > 0])
     return bool(np.mean(axes.max(axis=1) > MEASURED_ROUND * axes.min(axis=1)) > 0.25)
+
+
+def _are_unequal_axes(values: np.ndarray, dimension: int) -> bool:
+    """Names as short as a and b mean axes only together, and with a length for each particle."""
+    is_table = len(values) > 1 and values.shape[1] > 1 and values.dtype.kind in "fiu"
+    return is_table and bool(np.all(values > 0)) and _is_oval(values[:, :dimension], dimension)
+
+
+def _is_eccentric(values: np.ndarray, dimension: int) -> bool:
+    return bool(np.mean(_numbers(values) ** 2 > 1 - MEASURED_ROUND**-2) > 0.25)
+
+
+def _numbers_frames(values: np.ndarray, dimension: int) -> bool:
+    """Whether rows come in long runs with one value each, and no value comes back."""
+    labels = values[:, 0]
+    n_runs = 1 + np.count_nonzero(labels[1:] != labels[:-1])
+    return 1 < n_runs <= len(labels) / FEWEST_IN_A_FRAME and n_runs == len(np.unique(labels))
 
 
 def _is_shared(values: np.ndarray, dimension: int) -> bool:
@@ -116,9 +137,18 @@ CONCERNS = (
         refused=True,
     ),
     Concern(
-        r"(semi)?(axis)?(major|minor)(axis)?(length)?",
+        r"(semi)?(axis)?(major|minor)(axis)?(length)?|ar|elongation",
         _is_oval,
         "gives elongated particles, which are read as round",
+    ),
+    Concern(
+        r"r?[abc]|diameter", _are_unequal_axes, "may give the axes of ellipsoids, which are read as round"
+    ),
+    Concern(r"ecc(entricity)?", _is_eccentric, "gives elongated particles, which are read as round"),
+    Concern(
+        r"(rod|cylinder)?length|(num)?sides|blockiness|asphericity",
+        lambda values, dimension: len(values) > 1 and _any(values, dimension),
+        "may give rods, polygons or other shapes, which are read as round",
     ),
     Concern(
         r"quat(ernion)?s?[wijkxyz]?|orient(ation)?s?[wxyz]?|q[wxyz]|directors?[xyz]?",
@@ -126,12 +156,12 @@ CONCERNS = (
         "gives the particles orientations; if they are not round, no result is about this packing",
     ),
     Concern(
-        r"mol(ecule)?s?(id|identifier)?",
+        r"(mol(ecule)?|chain|polymer)s?(id|identifier)?",
         _is_shared,
         f"groups the particles into molecules, which are left out: {ONLY_CONTACTS}",
     ),
     Concern(
-        r"bonds?|bond[ij]|bondlist|springs|connectivity|dihedrals|impropers",
+        r"bonds?|bond[ij]|bonded(to|with)?|bondlist|springs|connectivity|dihedrals|impropers",
         _any,
         f"gives bonds, which are left out: {ONLY_CONTACTS}",
     ),
@@ -152,10 +182,20 @@ CONCERNS = (
     Concern(r"mu|\w*friction\w*", _any, "may give friction, which is left out"),
     Concern(r"gravity|cohesion|adhesion", _any, f"gives a force that is left out: {ONLY_CONTACTS}"),
     Concern(
-        r"(shear)?strain|shear|gamma|leesedwards\w*|delrx",
+        r"(shear)?strain|shear|gamma|leesedwards\w*|delrx|(box)?tilt|l?xy",
         lambda values, dimension: len(values) == 1 and _any(values, dimension),
         "may give a shear strain, which is not applied; a sheared box must have its tilt, as in "
         "system.box=[[Lx,0],[xy,Ly]]",
+    ),
+    Concern(
+        r"boundary|boundaries|bcs?|boundaryconditions?",
+        lambda values, dimension: values.size == 1 and bool(_SLIDING.search(str(values.item()))),
+        "may mean that the box is sheared; it must then have its tilt, as in system.box=[[Lx,0],[xy,Ly]]",
+    ),
+    Concern(
+        r"t|time|step|iter(ation)?|cycle|snapshot|config(uration)?|sample|image|slice",
+        _numbers_frames,
+        "may number several packings, which are read as one; if so, name it frame in system.columns",
     ),
     Concern(
         r"(pair)?potential|potstring|pairstyle|interaction",

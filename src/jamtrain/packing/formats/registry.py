@@ -180,10 +180,14 @@ def _format_of_file(path: Path) -> str:
     with path.open("rb") as file:
         start = file.read(256)
     readers: dict[str, Format | Reader] = {**FORMATS, **READ_ONLY}
+    inside = text.unpacked_start(path, 256)
     for name, reader in readers.items():
-        if isinstance(reader.signature, bytes | tuple) and start.startswith(reader.signature):
-            return name
-    foreign.refuse_by_name(start)
+        if isinstance(reader.signature, bytes | tuple):
+            if start.startswith(reader.signature):
+                return name
+            if inside.startswith(reader.signature):
+                raise InputError(f"the file is in the format {name}, and compressed; unpack it")
+    foreign.refuse_by_name(inside or start)
     top = "\n".join(line.text[:1000] for line in islice(text.read_lines(path), SIGNATURE_LINES))
     for name, each in FORMATS.items():
         if isinstance(each.signature, re.Pattern) and each.signature.search(top):

@@ -7,7 +7,7 @@ import numpy as np
 
 from jamtrain.arrays import Bools, Floats, Ints
 from jamtrain.errors import InputError
-from jamtrain.packing.formats import geometry, labels, limits, physics
+from jamtrain.packing.formats import geometry, headings, labels, limits, physics
 from jamtrain.packing.formats.cautions import warn
 from jamtrain.packing.formats.columns import AXES, LABELS, SCALED_AXES, UNUSED, listed
 from jamtrain.packing.formats.labels import Types
@@ -17,8 +17,8 @@ from jamtrain.packing.lattice import compact_box
 from jamtrain.packing.particles import Packing
 from jamtrain.packing.provenance import Provenance
 
-# Few packings are this dense, but every jammed one is once its sizes are doubled.
-OVERFULL = 3.0
+# By dimension. Few packings are this dense, but any two jammed ones in one box are.
+OVERFULL = {2: 1.6, 3: 1.2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class Snapshot:
         lines: the line of each particle, in a text file.
         type_names: the numbered types that the file declares, each with its name or `""`.
         unused: by name, any other arrays and remarks that may change the physics.
+        is_counted: false for a table that does not say where its particles start and end.
+        has_header: false if it does not name its columns either.
     """
 
     columns: Mapping[str, np.ndarray]
@@ -45,6 +47,8 @@ class Snapshot:
     lines: Sequence[int] | None = None
     type_names: Mapping[int, str] = field(default_factory=dict)
     unused: Mapping[str, np.ndarray] = field(default_factory=dict)
+    is_counted: bool = True
+    has_header: bool = True
 
     @property
     def n_particles(self) -> int:
@@ -85,6 +89,11 @@ def to_packing(snapshot: Snapshot, options: Options) -> Packing:
             f"the particles at {snapshot.where(pair[0])} and {snapshot.where(pair[1])} coincide; remove one, "
             "which may be a periodic copy of the other"
         )
+    if not snapshot.is_counted and (row := headings.stray_row(positions, diameters, compact)) is not None:
+        finding = f"{snapshot.where(row)} lies deep inside another particle, unlike the other rows"
+        if not snapshot.has_header:
+            raise InputError(f"{finding}, {headings.WAY_OUT}")
+        warn(f"{finding.capitalize()}; remove it if it is not a particle.")
     if not options.periodic:
         geometry.refuse_empty_slab(positions, diameters, compact)
     stiffness = columns.get("stiffness", np.ones(len(order)))
@@ -101,10 +110,10 @@ def to_packing(snapshot: Snapshot, options: Options) -> Packing:
         corner=None if origin is None or not origin.any() else origin @ np.linalg.inv(box),
     )
     packing = Packing(positions[order], diameters[order], box, species[order], stiffness[order], provenance)
-    if packing.packing_fraction > OVERFULL:
+    if packing.packing_fraction > OVERFULL[packing.dimension]:
         warn(
             f"The packing fraction is {packing.packing_fraction:.3g}; check the box, and whether diameters "
-            "were read as radii."
+            f"were read as radii{'' if snapshot.is_counted else ' or several frames as one'}."
         )
     return packing
 

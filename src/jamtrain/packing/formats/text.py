@@ -8,6 +8,7 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -43,8 +44,9 @@ _TYPOGRAPHY = {
     **dict.fromkeys((0x201C, 0x201D), '"'),
 }
 
-# Fortran writes 1.5D+03, and drops the letter from an exponent of three digits: 1.5-103.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ](?=[+-]?\d+$)|(?=[+-]\d{3}$))")
+# Fortran writes 1.5D+03, and drops the letter from an exponent of three digits: 1.5-103. Mathematica
+# writes 1.5*^3.
+_OTHER_EXPONENT = re.compile(r"(?<=[\d.])(?:(?:[dDqQ]|\*\^)(?=[+-]?\d+$)|(?=[+-]\d{3}$))")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '])\d{3}(\1\d{3})*\.\d*"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '])\d{3}(\1\d{3})*,\d*"),
@@ -56,6 +58,15 @@ class Line(NamedTuple):
     number: int
     text: str
     ended: bool  # False only for a last line without a line end
+
+
+def unpacked_start(path: Path, size: int) -> bytes:
+    """The first bytes of what a compressed file holds; none if it is not compressed, or is damaged."""
+    with path.open("rb") as stored, suppress(EOFError, OSError, zlib.error, lzma.LZMAError):
+        for mark, unpack in _UNPACKERS.items():
+            if stored.peek(8).startswith(mark):
+                return unpack(stored).read(size)
+    return b""
 
 
 def read_lines(path: Path) -> Iterator[Line]:
@@ -106,7 +117,7 @@ def to_number(text: str) -> float | None:
         if grouped := pattern.fullmatch(text):
             return float(text.replace(grouped[1], "").replace(mark, "."))
     try:
-        return float(_FORTRAN_EXPONENT.sub("e", text.replace(",", ".")))
+        return float(_OTHER_EXPONENT.sub("e", text.replace(",", ".")))
     except ValueError:
         return None
 
