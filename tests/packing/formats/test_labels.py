@@ -198,3 +198,16 @@ def test_they_print_in_a_line(read):
     assert repr(packing.provenance) == (
         "Provenance(4 particles from lammps_data; ids 7 to 40; types 1 wall, 2 small, 3 spare, 4 large)"
     )
+
+
+@pytest.mark.parametrize("ending", ["csv", "npz", "data", "dump", "gsd", "xyz"])
+def test_labels_under_other_names_come_back_and_decide_nothing(ending, square, read, tmp_path, assert_same):
+    rows = ["0.5,1.25,1,90,A", "2.5,1,1.4,7,A", "1.5,3.75,1.4,8,B", "3.25,3.5,1,12,B"]
+    packing = read("\n".join(["# box: 4 5", "x,y,diameter,particle,label", *rows, ""]))
+    assert_same(packing, square)
+    write_packing(packing, path := tmp_path / f"back.{ending}")
+    back = read_packing(path)
+    kept, in_order = back.provenance, np.argsort(back.provenance.rows)
+    assert kept.ids[in_order].tolist() == [90, 7, 8, 12]
+    assert [kept.type_names.get(each, each) for each in kept.types[in_order].tolist()] == list("AABB")
+    assert back.species[in_order].tolist() == square.species.tolist()

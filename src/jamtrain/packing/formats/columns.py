@@ -14,7 +14,7 @@ SCALED_AXES = ("xs", "ys", "zs")
 LENGTHS = (*AXES, "diameter", "radius")
 LABELS = ("species", "type", "type_name", "id")
 
-# Before a column's own name, this marks a role that is only looked over for physics that is left out.
+# Before a column's own name, this marks a role that is only looked over, for physics or for labels.
 UNUSED = "unused "
 
 _AXIS_SPELLINGS = ("{}", "{}u", "pos{}", "{}pos", "position{}", "{}position", "r{}", "center{}", "centre{}")
@@ -36,6 +36,9 @@ _ROLES = {name: (role, rank) for role, names in SPELLINGS.items() for rank, name
 
 # Each of these is a radius in some codes and a diameter in others.
 AMBIGUOUS_SIZES = ("r", "d", "size", "sizes", "sigma", "sigmas")
+
+# Each of these is an id in some codes and a type in others, which shows in whether its values repeat.
+AMBIGUOUS_LABELS = ("particle", "index", "idx", "tag", "label", "name", "kind")
 
 SKIP = "skip"
 
@@ -74,8 +77,13 @@ def has_name(names: Sequence[str], given: object) -> bool:
     return any(_same_name(given, name) for name in names)
 
 
+def is_looked_over(name: str) -> bool:
+    """Whether a column without a role may change the physics, or identify the particles."""
+    return concern_of(name) is not None or plain(name) in AMBIGUOUS_LABELS
+
+
 def find_roles(names: Sequence[str], options: Options, where: str) -> dict[str, int]:
-    """The index of the column that plays each role, and of each other one that may change the physics."""
+    """The index of the column that plays each role, and of each other one that is looked over."""
     names = _apply_columns(names, options.columns, where)
     unused = {}
     found: dict[str, tuple[int, int]] = {}
@@ -85,7 +93,7 @@ def find_roles(names: Sequence[str], options: Options, where: str) -> dict[str, 
         is_odd_capital = name == "Z" and "x" in names and rank >= 0
         if is_odd_capital and "z" in names:
             continue
-        if (role is None or is_odd_capital) and rank >= 0 and concern_of(name):
+        if (role is None or is_odd_capital) and rank >= 0 and is_looked_over(name):
             unused[UNUSED + name] = index
         if role in found and found[role][0] == rank:
             raise InputError(

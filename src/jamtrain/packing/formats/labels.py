@@ -11,6 +11,8 @@ import numpy as np
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.packing.formats.cautions import warn
+from jamtrain.packing.formats.columns import AMBIGUOUS_LABELS, plain
+from jamtrain.packing.formats.limits import MAX_NAME_LENGTH
 from jamtrain.packing.particles import MAX_PARTICLES, Packing
 from jamtrain.packing.provenance import Provenance
 
@@ -81,6 +83,18 @@ def types_in(columns: Mapping[str, np.ndarray], declared: Mapping[int, str]) -> 
     elif names is not None:
         warn("Particles of one type have different names in the file; only the types' numbers are kept.")
     return Types(each, dict(declared) | {key: declared.get(key) or name for key, name in found.items()})
+
+
+def guessed_labels(unused: Mapping[str, np.ndarray], n: int) -> dict[str, np.ndarray]:
+    """An `id` and a `type` from columns with names like `label`, to be written back and no more."""
+    found: dict[str, np.ndarray] = {}
+    for name, values in unused.items():
+        if plain(name) in AMBIGUOUS_LABELS and values.shape == (n,):
+            each = tidy(values)
+            is_text = each.dtype.kind == "U" and all(0 < len(word) <= MAX_NAME_LENGTH for word in each)
+            if is_text or each.dtype.kind == "i":
+                found.setdefault("id" if len(np.unique(each)) == n else "type", each)
+    return found
 
 
 def _warn_of_twins(names: list[str]) -> None:

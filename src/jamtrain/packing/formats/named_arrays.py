@@ -114,11 +114,13 @@ def snapshot_of(arrays: Sequence[Array], options: Options, what: str) -> Snapsho
 
 
 def unused_values(arrays: Sequence[Array], frame: Frame, options: Options) -> dict[str, np.ndarray]:
-    """The chosen frame of each array whose name says that it may change the physics."""
+    """The chosen frame of each array whose name says that it may change the physics, or hold labels."""
     unused = {}
     for array in arrays:
         name, n = array.name, frame.layout[-1]
-        if not physics.concern_of(name) or vocabulary.is_renamed(name, options.columns):
+        if not vocabulary.is_looked_over(name) or vocabulary.is_renamed(name, options.columns):
+            continue
+        if not physics.concern_of(name) and (array.shape != (n,) or array.dtype.kind not in "fiuUS"):
             continue
         if array.dtype.kind not in "fiubUS":
             warn(f"The file's {name!r} may change the physics, and is left out.")

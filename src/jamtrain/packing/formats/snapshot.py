@@ -101,10 +101,12 @@ def to_packing(snapshot: Snapshot, options: Options) -> Packing:
         labels.tidy(columns["species"]) if "species" in columns else labels.implied_species(types, diameters)
     )
     origin = None if snapshot.origin is None else snapshot.origin[: len(box)]
+    guessed = labels.guessed_labels({**snapshot.unused, **unused}, len(order))
+    ids, types = columns.get("id", guessed.get("id")), types or labels.types_in(guessed, {})
     provenance = Provenance(
         rows=order,
         species=species[order],
-        ids=labels.tidy(columns["id"])[order] if "id" in columns else None,
+        ids=None if ids is None else labels.tidy(ids)[order],
         types=types.each[order] if types else None,
         type_names=types.names if types else {},
         corner=None if origin is None or not origin.any() else origin @ np.linalg.inv(box),
