@@ -25,7 +25,7 @@ from command_line import (
 )
 from local_cluster import NEEDS_CLUSTER, cluster, described, job_id, slurm
 
-from jamtrain.mechanics.sparse.compiling import cache_folder
+from jamtrain.mechanics.sparse.caching import cache_folder
 
 pytestmark = [pytest.mark.slow, NEEDS_CLUSTER]
 
