@@ -88,7 +88,7 @@ def _is_eccentric(values: np.ndarray, dimension: int) -> bool:
 def _numbers_frames(values: np.ndarray, dimension: int) -> bool:
     """Whether rows come in long runs with one value each, and no value comes back."""
     labels = values[:, 0]
-    n_runs = 1 + np.count_nonzero(labels[1:] != labels[:-1])
+    n_runs = 1 + int(np.count_nonzero(labels[1:] != labels[:-1]))
     return 1 < n_runs <= len(labels) / FEWEST_IN_A_FRAME and n_runs == len(np.unique(labels))
 
 

@@ -64,7 +64,7 @@ class Slurm(SlurmSettings):
                 counted(len(waves.waiting), "job"),
                 when,
             )
-        if self.wait:
+        if self.wait and jobs:
             log.info(
                 "waiting; Ctrl-C or logging out leaves the jobs running, and the same command comes back"
             )
