@@ -12,6 +12,7 @@ import numpy as np
 from jamtrain.arrays import Floats, Ints
 from jamtrain.landscapes.interface import Health, Tracker
 from jamtrain.training.optimizers import Stepper
+from jamtrain.training.vectors import assign, inner
 
 
 class Outcome(IntEnum):
@@ -85,7 +86,7 @@ def descend(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace, at: De
         if n_past or (sample.value - goal.target) * (value - goal.target) <= 0:
             n_past += 1
         last_error = (value - goal.target) / goal.unit
-        value, norm = sample.value, math.sqrt((sample.gradient * sample.gradient).sum()) / goal.unit
+        value, norm = sample.value, math.sqrt(inner(sample.gradient, sample.gradient)) / goal.unit
         error = (value - goal.target) / goal.unit
         loss = error * error + sample.penalty
         trace.losses[n], trace.changes[n] = loss, sample.changes
@@ -103,23 +104,23 @@ def descend(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace, at: De
             outcome = Outcome.HALTED.value
         else:
             if goal.meta_learning_rate > 0 and n > 0:
-                slope = (gradient * step).sum() * (1 - rate)
+                slope = inner(gradient, step) * (1 - rate)
                 rate, mean, mean_square = learn_rate(
                     rate, slope, mean, mean_square, n, goal.meta_learning_rate
                 )
-            step[:] = gradient if flat else stepper.step(theta, loss, gradient, rate)
-            predicted = (sample.gradient * step).sum() / goal.unit
+            assign(step, gradient if flat else stepper.step(theta, loss, gradient, rate))
+            predicted = inner(sample.gradient, step) / goal.unit
             if goal.landing and not dwelling and sample.penalty == 0 and abs(predicted) > abs(error):
                 step *= abs(error / predicted)
             elif len(goal.noise) and not n_past:
                 theta += goal.noise[n % len(goal.noise)]
             if goal.slide > 0 and not dwelling and sample.penalty == 0:
-                if (before * sample.gradient).sum() < 0 < error * last_error:
+                if inner(before, sample.gradient) < 0 < error * last_error:
                     nearer = error if abs(error) < abs(last_error) else last_error
                     theta += slide_along(before, sample.gradient, nearer * goal.unit, goal.slide)
-                    before[:] = 0.0
+                    before.fill(0.0)
                 else:
-                    before[:] = sample.gradient
+                    assign(before, sample.gradient)
             theta += step
             n += 1
     return Descent(theta, step, before, rate, n, n_past, mean, mean_square, value, norm, outcome, health)
@@ -132,8 +133,8 @@ def slide_along(first: Floats, second: Floats, error: float, longest: float) -> 
     gradient along the kink. Plain steps go the same way, but spend nearly all their length crossing it.
     """
     normal = first - second
-    along = first - normal * ((first * normal).sum() / (normal * normal).sum())
-    slope = math.sqrt((along * along).sum())
+    along = first - normal * (inner(first, normal) / inner(normal, normal))
+    slope = math.sqrt(inner(along, along))
     if slope == 0:
         return along
     return along * (-math.copysign(min(longest, abs(error) / (2 * slope)), error) / slope)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jamtrain.arrays import Floats
+from jamtrain.training.vectors import assign, inner
 
 
 class Steepest(NamedTuple):
@@ -13,7 +14,7 @@ class Steepest(NamedTuple):
     sign: float = -1.0  # numba cannot call a method of a tuple with no fields
 
     def step(self, theta: Floats, loss: float, gradient: Floats, rate: float) -> Floats:
-        return self.sign * rate * gradient / np.sqrt((gradient * gradient).sum())
+        return self.sign * rate * gradient / np.sqrt(inner(gradient, gradient))
 
 
 class RMSProp(NamedTuple):
@@ -25,7 +26,7 @@ class RMSProp(NamedTuple):
 
     def step(self, theta: Floats, loss: float, gradient: Floats, rate: float) -> Floats:
         """v <- decay v + (1 - decay) g^2, and the step is -rate g / sqrt(v + eps)."""
-        self.mean_square[:] = self.decay * self.mean_square + (1 - self.decay) * gradient * gradient
+        assign(self.mean_square, self.decay * self.mean_square + (1 - self.decay) * gradient * gradient)
         return -rate * gradient / np.sqrt(self.mean_square + self.eps)
 
 
