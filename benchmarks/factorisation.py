@@ -20,10 +20,13 @@ from jamtrain.arrays import Floats
 from jamtrain.errors import JamtrainError
 from jamtrain.mechanics.equilibrium import HERTZ
 from jamtrain.mechanics.observables import observable_named
+from jamtrain.mechanics.sparse.compiling import flat
 from jamtrain.mechanics.sparse.engine import SparseSolid
-from jamtrain.mechanics.sparse.factor import ONE_FIELD, decompose, solve
+from jamtrain.mechanics.sparse.factor import decompose
 from jamtrain.mechanics.sparse.hessian import assemble
-from jamtrain.mechanics.sparse.pattern import Factor
+from jamtrain.mechanics.sparse.pattern import SEPARATOR, Factor
+from jamtrain.mechanics.sparse.record import contents
+from jamtrain.mechanics.sparse.solving import solve
 from jamtrain.mechanics.sparse.workspace import Workspace
 
 # Factor, and solve.
@@ -64,33 +67,34 @@ def run(small: bool, folder: Path) -> Iterator[Comparison]:
 @numba.njit
 def _assembled(workspace: Workspace) -> Factor:
     assemble(workspace.particles, workspace.pairs, workspace.factor)
-    return workspace.factor
+    return contents(workspace.factor)
 
 
 @numba.njit
 def _factor(workspace: Workspace, times: int) -> None:
     """This includes filling in the matrix, which the libraries are given for nothing."""
     for _ in range(times):
-        decompose(_assembled(workspace), True)
+        assemble(workspace.particles, workspace.pairs, workspace.factor)
+        decompose(workspace.factor, True)
 
 
 @numba.njit
 def _solve(workspace: Workspace, loads: Floats, times: int) -> Floats:
     solution = np.empty_like(loads)
     for _ in range(times):
-        solve(workspace.factor, loads, solution, ONE_FIELD)
+        solve(workspace.factor, workspace.factor.entries, flat(loads), flat(solution))
     return solution
 
 
 def _matrix(assembled: Factor) -> csc_array:
     """The Hessian that a factor holds before it is decomposed, without the zeros."""
-    d = len(assembled.axes)
-    particle, (a, b) = np.argsort(assembled.rank), np.indices((d, d))
-    rows = particle[assembled.row]
+    d, separator = len(assembled.axes), assembled.order.parts[SEPARATOR]
+    particle, (a, b) = np.argsort(assembled.order.rank), np.indices((d, d))
+    rows = np.concatenate([particle, particle[separator:]])[assembled.row]
     columns = np.repeat(particle, np.diff(assembled.column_start))
     places = (d * rows[:, None, None] + a).ravel(), (d * columns[:, None, None] + b).ravel()
     shares = np.where(rows == columns, 0.5, 1.0)
-    half = coo_array((assembled.entries * np.repeat(shares, d * d), places))
+    half = coo_array((assembled.entries[: len(rows) * d * d] * np.repeat(shares, d * d), places))
     matrix = csc_array(half + half.T)
     matrix.eliminate_zeros()
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)

@@ -20,19 +20,26 @@ _BUILDERS = ("numba.core.serialize", "enum", "namedtuple_")
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2")
 
+# Set inside the outermost block. Changing the handlers again for each leg would cost as much as a step.
+_WITHIN = threading.Event()
+
 
 @contextmanager
 def safely_interruptible() -> Iterator[None]:
     """Within this block or function, a signal's handler waits until a compiled call has fully returned."""
-    handlers: dict[signal.Signals, Any] = {}
-    if threading.current_thread() is threading.main_thread():  # no other thread handles signals
-        numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
-        handlers = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
+    # No other thread handles signals.
+    if threading.current_thread() is not threading.main_thread() or _WITHIN.is_set():
+        yield
+        return
+    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+    handlers = {number: handler for number in numbers if callable(handler := signal.getsignal(number))}
     try:
+        _WITHIN.set()
         for number, handler in handlers.items():
             signal.signal(number, partial(_when_safe, handler))
         yield
     finally:
+        _WITHIN.clear()
         for number, handler in handlers.items():
             signal.signal(number, handler)
 

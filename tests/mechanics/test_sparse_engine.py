@@ -2,10 +2,12 @@
 
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pytest
+from kernel_doors import near_pairs_of
 
 from jamtrain.landscapes.interface import branch_changes
 from jamtrain.landscapes.packings import PackingLandscape
@@ -14,10 +16,10 @@ from jamtrain.mechanics.observables import observable_named
 from jamtrain.mechanics.potentials import PowerLaw
 from jamtrain.mechanics.solid import Health
 from jamtrain.mechanics.sparse.engine import SparseSolid
-from jamtrain.mechanics.sparse.laws import law_of
-from jamtrain.mechanics.sparse.particles import box_of, particles_of
-from jamtrain.mechanics.sparse.workspace import list_near_pairs
 from jamtrain.packing.mixture import Mixture
+from jamtrain.training.leg import Relay, run_leg
+from jamtrain.training.optimizers import Optimizer
+from jamtrain.training.protocol import Leg
 
 NU = observable_named("nu", 2)
 
@@ -33,7 +35,7 @@ def test_the_cell_list_finds_every_near_pair_in_a_tilted_box(n, d):
     inside = replace(start, box=start.box @ (np.eye(d) + 0.4 * np.tri(d, k=-1))).wrapped()
     far_images = np.random.default_rng(0).integers(-3, 4, (n, d)) @ inside.box
     packing = replace(inside, positions=inside.positions + far_images)
-    pairs = list_near_pairs(particles_of(packing), box_of(packing), law_of(HERTZ))
+    pairs = near_pairs_of(packing)
 
     i, j = np.triu_indices(n, 1)
     images = np.array(list(product(range(-2, 3), repeat=d))) @ inside.box
@@ -128,3 +130,32 @@ def test_particles_that_leave_no_solid_are_reported(packing, scale, health, rela
     result = solid.respond(scale * packing.diameters, packing.stiffness, NU)
     assert result.health == health
     assert np.isnan(result.value)
+
+
+def test_the_same_parameters_again_give_the_same_sample_whatever_became_of_the_last(packing):
+    landscape = PackingLandscape(packing)
+    tracker = landscape.follow(landscape.start, "nu")
+    first = tracker.evaluate(landscape.start.theta)
+    gradient = first.gradient.copy()
+    first.gradient[:] = 0
+    again = tracker.evaluate(landscape.start.theta)
+    assert (again.value, again.changes) == (first.value, 0)
+    np.testing.assert_array_equal(again.gradient, gradient)
+
+
+def test_a_relay_hands_a_tracker_on_only_from_where_its_leg_ended(packing):
+    landscape, relay = PackingLandscape(packing), Relay()
+    run = partial(run_leg, landscape, optimizer=Optimizer(), rate=1e-3, max_steps=1000, tolerance=1e-16)
+    nu = measure(packing).values["nu"]
+    first = run(landscape.start, Leg("nu", nu - 0.002), relay=relay)
+    tracker = relay.tracker
+    handed, afresh = (run(first.end, Leg("nu", nu - 0.004), relay=each) for each in (relay, None))
+    assert relay.tracker is tracker
+    assert (handed.n_steps, handed.ncc_net, handed.ncc_cum) == (
+        afresh.n_steps,
+        afresh.ncc_net,
+        afresh.ncc_cum,
+    )
+    np.testing.assert_allclose(handed.end.theta, afresh.end.theta, atol=1e-9)
+    run(first.end, Leg("nu", nu), relay=relay)
+    assert relay.tracker is not tracker

@@ -3,50 +3,71 @@
 import numba
 import numpy as np
 import pytest
+from kernel_doors import near_pairs_of
 from scipy.sparse import coo_array, eye_array
 from scipy.sparse.linalg import splu
 
-from jamtrain.mechanics.equilibrium import HERTZ
 from jamtrain.mechanics.sparse.blocks import blocks, dot, minus_product, transpose
-from jamtrain.mechanics.sparse.factor import ONE_FIELD, decompose, solve
-from jamtrain.mechanics.sparse.laws import law_of
-from jamtrain.mechanics.sparse.ordering import dissection_ranks, elimination_ranks, greedy_ranks
-from jamtrain.mechanics.sparse.particles import box_of, particles_of
-from jamtrain.mechanics.sparse.pattern import WIDEST_PANEL, plan_factor
-from jamtrain.mechanics.sparse.workspace import list_near_pairs
+from jamtrain.mechanics.sparse.compiling import flat
+from jamtrain.mechanics.sparse.factor import decompose
+from jamtrain.mechanics.sparse.ordering import (
+    MOST_FOR_GREEDY,
+    blank_order,
+    dissect,
+    dissection_ranks,
+    order_greedily,
+)
+from jamtrain.mechanics.sparse.particles import particles_at
+from jamtrain.mechanics.sparse.pattern import SEPARATOR, WIDEST_PANEL, plan_factor, unplanned
+from jamtrain.mechanics.sparse.record import contents, record
+from jamtrain.mechanics.sparse.solving import solve
 from jamtrain.packing.mixture import Mixture
 
 slow = pytest.mark.slow
 
 
 @numba.njit
-def planned(axes, pairs, rank):
-    return plan_factor(axes, pairs, rank)
+def _planned(blank, pairs):
+    return contents(plan_factor(record(blank), record(pairs)))
+
+
+def planned(d, pairs, order):
+    return _planned(unplanned(particles_at(np.zeros((1, d)), np.ones((2, 1))), order), pairs)
 
 
 @numba.njit
 def solved(factor, loads, definite):
-    solution, factored = np.zeros_like(loads), decompose(factor, definite)
+    solution, factored = np.zeros_like(loads), decompose(record(factor), definite)
     if factored:
-        solve(factor, loads, solution, ONE_FIELD)
+        solve(record(factor), factor.entries, flat(loads), flat(solution))
     return factored, solution
 
 
+@numba.njit
+def greedy_ranks(ends, n):
+    rank = np.empty(n, np.uint32)
+    order_greedily(ends, rank)
+    return rank
+
+
+def order_of(rank):
+    return blank_order(len(rank))._replace(rank=rank)
+
+
 def near_pairs(n, d):
-    packing = Mixture(n, 2, d, 1.3).scatter(0)
-    return list_near_pairs(particles_of(packing), box_of(packing), law_of(HERTZ))
+    return near_pairs_of(Mixture(n, 2, d, 1.3).scatter(0))
 
 
-def random_system(n, d, shift, rank=None):
+def random_system(n, d, shift, order=None):
     """A factor that holds a matrix with random blocks where particles touch, and that matrix."""
-    pairs = near_pairs(n, d)
-    factor = planned(tuple(range(d)), pairs, elimination_ranks(pairs.ends, n) if rank is None else rank)
+    pairs, ranks = near_pairs(n, d), greedy_ranks if n <= MOST_FOR_GREEDY else dissection_ranks
+    factor = planned(d, pairs, order or order_of(ranks(pairs.ends, n)))
     couplings = np.random.default_rng(0).uniform(-1, 1, (len(pairs.ends), d, d))
-    entries = factor.entries.reshape(-1, d, d)
+    entries = factor.entries[:-1].reshape(-1, d, d)
     entries[:] = 0
     entries[factor.diagonal_block], entries[factor.pair_block] = shift * np.eye(d), couplings
     i, j = pairs.ends.astype(int).T
-    later, earlier = np.where(factor.rank[i] > factor.rank[j], [i, j], [j, i])
+    later, earlier = np.where(factor.order.rank[i] > factor.order.rank[j], [i, j], [j, i])
     a, b = np.indices((d, d))
     rows, columns = d * later[:, None, None] + a, d * earlier[:, None, None] + b
     half = coo_array((couplings.ravel(), (rows.ravel(), columns.ravel())), shape=(n * d, n * d))
@@ -69,8 +90,27 @@ def test_it_solves_what_superlu_solves(n, d):
 @pytest.mark.parametrize("n", [900, 902, 906])
 def test_it_solves_with_panels_of_any_height(n, d):
     """A random order fills the factor in, so that even a small one has panels."""
-    factor, matrix = random_system(n, d, 12.0, np.random.default_rng(0).permutation(n).astype(np.uint32))
+    factor, matrix = random_system(
+        n, d, 12.0, order_of(np.random.default_rng(0).permutation(n).astype(np.uint32))
+    )
     assert np.diff(factor.panel_start).max() > WIDEST_PANEL / 2
+    assert_solves(factor, matrix)
+
+
+@pytest.mark.parametrize("d", [2, pytest.param(3, marks=slow)])
+@pytest.mark.parametrize("threaded", [False, True])
+def test_it_solves_in_two_halves(d, threaded):
+    order = blank_order(1200)._replace(threaded=threaded)
+    dissect(near_pairs(1200, d).ends, order)
+    assert np.diff(order.parts)[:2].min() > 300
+    assert_solves(*random_system(1200, d, 12.0, order))
+
+
+def test_particles_that_come_to_join_the_halves_move_to_the_separator():
+    order = order_of(np.arange(300, dtype=np.uint32))
+    order.parts[1] = 30
+    factor, matrix = random_system(300, 2, 12.0, order)
+    assert 30 < order.parts[SEPARATOR] < 300 and sorted(order.rank) == list(range(300))
     assert_solves(factor, matrix)
 
 
@@ -101,7 +141,7 @@ def test_an_ordering_at_least_halves_the_factor(ordering):
     rank = ordering(pairs.ends, 256)
     assert sorted(rank) == list(range(256))
     size = blocks_after_elimination(pairs.ends, rank)
-    assert len(planned((0, 1), pairs, rank).row) == size + 256
+    assert len(planned(2, pairs, order_of(rank)).row) == size + 256
     assert size < blocks_after_elimination(pairs.ends, np.arange(256)) / 2
 
 

@@ -115,6 +115,8 @@ class Landscape(Protocol):
 
 
 def branch_changes(first: Ints, second: Ints) -> int:
+    if first.tobytes() == second.tobytes():
+        return 0
     return len(np.setxor1d(first, second, assume_unique=True))
 
 

@@ -54,6 +54,7 @@ class PackingLandscape:
         self.engine = engine
         self._make_solid = engine_named(engine, relaxation_steps)
         self._relaxation_steps = relaxation_steps
+        self._ratios: dict[str, Ratio] = {}
         self._usual_trackers: SparseTrackers | None = None
         self._packing, self._potential, self._units = reduce(packing, potential)
         self.parameter_map, theta = map_parameters(self._packing, parameters or Parameters())
@@ -138,8 +139,10 @@ class PackingLandscape:
     def _observable(self, name: str) -> Observable:
         if name in self._functions:
             return self._functions[name]
-        ratio = observable_named(name, self._packing.dimension)
-        return Ratio(ratio.numerator * self._units.of(name), ratio.denominator, ratio.offset)
+        if name not in self._ratios:
+            ratio = observable_named(name, self._packing.dimension)
+            self._ratios[name] = ratio._replace(numerator=ratio.numerator * self._units.of(name))
+        return self._ratios[name]
 
     def _box_scale(self, environment: float | None) -> float:
         """The environment is the packing fraction that the starting particles would have in the box."""

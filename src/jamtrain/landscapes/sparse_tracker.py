@@ -1,11 +1,13 @@
 """A tracker that compiled code can call: a built-in observable on the sparse engine."""
 
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numba.core import types
-from numba.extending import overload_method, typeof_impl
+from numba.extending import overload_method
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.landscapes.interface import Health, Point, Sample
@@ -23,6 +25,7 @@ from jamtrain.mechanics.sparse.compiling import (
 from jamtrain.mechanics.sparse.engine import workspace_for
 from jamtrain.mechanics.sparse.following import differentiate, follow_minimum
 from jamtrain.mechanics.sparse.laws import law_of
+from jamtrain.mechanics.sparse.ordering import blank_order
 from jamtrain.mechanics.sparse.particles import box_of, particles_at
 from jamtrain.mechanics.sparse.workspace import Workspace, contact_keys
 from jamtrain.packing.particles import Packing
@@ -31,6 +34,9 @@ TRACKER_SOURCES = (
     *ENGINE_SOURCES,
     *(Path(__file__).with_name(name) for name in ("sparse_tracker.py", "interface.py", "parameters.py")),
 )
+
+# Particles change their neighbours, and a factor in the old order then costs more. By this much it may.
+MOST_GROWTH = 1.15
 
 
 class SparseTracker(NamedTuple):
@@ -47,9 +53,11 @@ class SparseTracker(NamedTuple):
     weights: Floats
     gradient: Floats
     no_gradient: Floats
+    answer: Floats  # the gradient at `theta` and then the value, which is NaN unless the packing is at rest
+    costs: Ints  # of its `Order`; empty if it is relaxed only partly
 
     def evaluate(self, theta: Floats) -> Sample:
-        return _evaluate(self if self.environment is None else self.compiled(), theta)
+        return _evaluate(self.compiled(), theta)
 
     def point(self) -> Point:
         return Point(self.theta.copy(), self.positions.copy(), self.environment)
@@ -57,10 +65,23 @@ class SparseTracker(NamedTuple):
     def branch(self) -> Ints:
         return contact_keys(self.workspace)
 
+    def can_go_on(self) -> bool:
+        """Whether it will serve the next leg as well as a new one from its `point`."""
+        return len(self.costs) > 0 and bool(self.costs[1] <= MOST_GROWTH * self.costs[0])
+
     def compiled(self) -> "SparseTracker":
         """The form to give compiled code, which has no use for the environment and would be
         compiled again for each of its types."""
-        return self._replace(environment=None)
+        return self if self.environment is None else self._replace(environment=None)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """numba would work this out anew on every call, which takes as long as ten steps. `start` copies
+        its arrays, so that only the workspace and the environment can differ in type."""
+        key = self.workspace._numba_type_._code, type(self.environment)
+        if key not in _TYPES:
+            _TYPES[key] = numba.typeof(self)
+        return _TYPES[key]
 
 
 class SparseTrackers:
@@ -74,10 +95,10 @@ class SparseTrackers:
 
     def start(self, point: Point, traits: Floats, observable: Ratio) -> SparseTracker:
         """`traits` are the diameters and stiffnesses at the point."""
-        particles = particles_at(point.state, traits)
-        workspace = workspace_for(particles, self._box, self._law, self._relaxation_steps)
+        particles, order = particles_at(point.state, traits), blank_order(len(point.state))
+        workspace = workspace_for(particles, self._box, self._law, order, self._relaxation_steps)
         weights = np.zeros(len(particles.response))
-        if (kind := workspace._numba_type_) not in _ENTRIES:
+        if (kind := workspace._numba_type_._code) not in _ENTRIES:
             _ENTRIES[kind] = (
                 address_of(follow_minimum, workspace, particles.traits),
                 address_of(differentiate, workspace, weights),
@@ -98,6 +119,8 @@ class SparseTrackers:
             weights=weights,
             gradient=np.zeros(len(point.theta)),
             no_gradient=np.zeros(len(point.theta)),
+            answer=np.full(len(point.theta) + 1, np.nan),
+            costs=order.costs[:0] if self._relaxation_steps else order.costs,
         )
 
 
@@ -109,21 +132,19 @@ _differentiate_at = caller(types.none)
 _TYPES: dict[Any, Any] = {}
 
 
-@typeof_impl.register(SparseTracker)
-def _type_of_tracker(tracker: SparseTracker, context: Any) -> Any:
-    """numba would work this out anew on every call, which takes as long as ten steps. `start` copies
-    its arrays, so that only the workspace and the environment can differ in type."""
-    key = tracker.workspace._numba_type_, type(tracker.environment)
-    if key not in _TYPES:
-        _TYPES[key] = typeof_impl.dispatch(tuple)(tracker, context)
-    return _TYPES[key]
-
-
 def _sample(tracker: SparseTracker, theta: Floats) -> Sample:
     """`SolidTracker.evaluate`, written as loops. The arrays in the answer are the tracker's."""
     slot, base = tracker.parameters
     numerator, denominator, below = tracker.observable
     gradient, traits, zero = tracker.gradient, tracker.traits, tracker.no_gradient
+    answer = tracker.answer
+    moved = math.isnan(answer[-1])
+    for k in range(len(theta)):
+        moved |= theta[k] != tracker.theta[k]
+        gradient[k] = answer[k]
+    if not moved:
+        return Sample(Health.OK, answer[-1], gradient, 0, 0.0, zero)
+    answer[-1] = np.nan
     for k in range(len(theta)):
         tracker.theta[k], gradient[k] = theta[k], 0.0
     for row in range(2):
@@ -147,6 +168,10 @@ def _sample(tracker: SparseTracker, theta: Floats) -> Sample:
         for i in range(slot.shape[1]):
             if slot[row, i] >= 0:
                 gradient[slot[row, i]] += base[row, i] * d_traits[row, i]
+    if health == Health.OK:
+        answer[-1] = value
+        for k in range(len(theta)):
+            answer[k] = gradient[k]
     return Sample(health, value, gradient, changes, 0.0, zero)
 
 

@@ -27,7 +27,14 @@ REPORT_SECONDS = 0.25
 
 # The workers fill the cores, so their libraries get one thread each.
 ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "JAMTRAIN_THREADS",
+    ),
+    "1",
 )
 _SINGLE_THREADED_JAX = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
 

@@ -83,6 +83,26 @@ class LegResult:
         return replace(self, losses=np.empty(0), changes=np.empty(0, np.int64))
 
 
+@dataclass
+class Relay:
+    """Hands the tracker of a converged leg on to the next, which saves setting one up.
+
+    Such a leg rounds differently from one with a new tracker. So a relay must begin wherever a run can be
+    resumed, or the resumed run would not repeat an unbroken one.
+    """
+
+    tracker: Tracker | None = None
+    last: LegResult | None = None
+
+    def take(self, start: Point, leg: Leg) -> Tracker | None:
+        """A tracker takes part by having the method `can_go_on`."""
+        last, tracker = self.last, self.tracker
+        self.last = self.tracker = None
+        if not (last and last.converged and last.end is start and last.leg.observable == leg.observable):
+            return None
+        return tracker if leg.environment is None and getattr(tracker, "can_go_on", bool)() else None
+
+
 @safely_interruptible()
 def run_leg(
     landscape: Landscape,
@@ -98,6 +118,7 @@ def run_leg(
     slide: float = 0.0,
     halt: bool = False,
     on_step: OnStep | None = None,
+    relay: Relay | None = None,
 ) -> LegResult:
     """Train from `start`. `on_step(n_steps, loss)` is called a few times a second, and at the end.
 
@@ -115,12 +136,15 @@ def run_leg(
         slide=float(slide),
         halt=halt,
     )
-    tracker = landscape.follow(start, leg.observable, leg.environment)
+    handed = relay.take(start, leg) if relay else None
+    tracker = handed or landscape.follow(start, leg.observable, leg.environment)
     stepper = optimizer.stepper(start.theta, trial_beside(landscape, tracker, leg.observable, goal.target))
-    trace = Trace(np.full(max_steps + dwell + 1, np.nan), np.zeros(max_steps + dwell + 1, np.int64))
+    trace = Trace(np.empty(max_steps + dwell + 1), np.empty(max_steps + dwell + 1, np.int64))
     advance = _descent(tracker, stepper, goal, trace)
 
-    at = advance(Descent(start.theta.copy(), 0 * start.theta, 0 * start.theta, float(rate)), 1)
+    at = Descent(start.theta.copy(), np.zeros(len(start.theta)), np.zeros(len(start.theta)), float(rate))
+    if not handed:
+        at = advance(at, 1)
     first_branch, stride = tracker.branch(), FIRST_STRIDE
     while at.outcome == Outcome.RUNNING:
         began = time.perf_counter()
@@ -134,7 +158,7 @@ def run_leg(
     loss = float(trace.losses[sound - 1]) if sound else np.nan
     if on_step:
         on_step(at.n_steps, loss)
-    return LegResult(
+    result = LegResult(
         leg=leg,
         status=_FAILURES[Health(at.health)] if gave_out else _OUTCOMES[Outcome(at.outcome)],
         end=start if gave_out else tracker.point(),
@@ -149,6 +173,9 @@ def run_leg(
         losses=trace.losses[:sound].copy(),
         changes=trace.changes[:sound].copy(),
     )
+    if relay:
+        relay.tracker, relay.last = tracker, result
+    return result
 
 
 def _descent(

@@ -10,10 +10,11 @@ import numpy as np
 
 from jamtrain.arrays import Floats
 from jamtrain.landscapes.interface import Landscape, Point
+from jamtrain.signals import safely_interruptible
 from jamtrain.training import looking, soft_modes
 from jamtrain.training.drifting import drift, parts_of_a_leg, place_of_drift, shape_of, waypoint
 from jamtrain.training.history import Cycle, Plan, root_mean_square
-from jamtrain.training.leg import LegResult, joined, run_leg
+from jamtrain.training.leg import LegResult, Relay, joined, run_leg
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import CycleProtocol, Leg, Range, cycle_legs, turning_legs
 from jamtrain.training.reaching import kicked, reach
@@ -31,6 +32,7 @@ SETTLING_CYCLES = 3
 OnProgress = Callable[[int, Leg, int, float], None]
 
 
+@safely_interruptible()
 def run_cycle(
     landscape: Landscape,
     ranges: Sequence[Range],
@@ -55,7 +57,7 @@ def run_cycle(
         optimizer = replace(optimizer, meta_learning_rate=0.0)
     results: list[LegResult] = []
     paths: list[list[tuple[Floats, Floats]]] = [[] for _ in blocks]
-    rate, was_kicked, dropped = plan.rate, plan.kick > 0, False
+    rate, was_kicked, dropped, relay = plan.rate, plan.kick > 0, False, Relay()
 
     def train(origin: Point, leg: Leg, dwell: int, noise: Floats | None) -> LegResult:
         nonlocal was_kicked
@@ -76,7 +78,7 @@ def run_cycle(
             "slide": plan.slide,
             "tolerance": protocol.tolerance,
         }
-        result = run_leg(landscape, origin, leg, optimizer, **steps, **ways)
+        result = run_leg(landscape, origin, leg, optimizer, relay=relay, **steps, **ways)
         return joined([reached.result, result]) if plan.restarts else result
 
     for place, (feature, leg) in enumerate(legs):

@@ -70,3 +70,6 @@ class _WatchedTracker:
 
     def branch(self) -> Ints:
         return self._tracker.branch()
+
+    def can_go_on(self) -> bool:
+        return bool(getattr(self._tracker, "can_go_on", bool)())

@@ -2,7 +2,7 @@
 
 `blocks(array, rows, columns)` views a contiguous array as a sequence of matrices, and `vectors(array, axes)`
 as one of row vectors; the shape is given by the lengths of tuples. Their items support `+`, `-`, `@`,
-`number * block`, `block[a, b]`, `transpose` and `dot`, each of which becomes a few vector instructions.
+`*`, `block[a, b]`, `transpose` and `dot`, each of which becomes a few vector instructions.
 The same loops over scalars run about three times slower. These functions exist in compiled code only.
 """
 
@@ -33,11 +33,11 @@ def _constant(values: Sequence[float]) -> Any:
 
 
 class _Shaped(types.Type):
-    def __init__(self, rows: int, columns: int) -> None:
+    def __init__(self, rows: int, columns: int, *layout: Any) -> None:
         self.rows, self.columns, self.size = rows, columns, rows * columns
         # LLVM carries a vector round a loop in registers only if its length is a power of two.
         self.vector = ir.VectorType(_DOUBLE, _padded(self.size))
-        super().__init__(f"{type(self).__name__}({rows}, {columns})")
+        super().__init__(f"{type(self).__name__}{(rows, columns, *layout)}")
 
     def lanes(self) -> list[tuple[int, int]]:
         return [(a, b) for a in range(self.rows) for b in range(self.columns)]
@@ -48,11 +48,17 @@ class Block(_Shaped):
 
 
 class BlockArray(_Shaped):
-    pass
+    """In memory its items are `stored` numbers, in rows of `stride`. Only doubles can be written."""
+
+    def __init__(self, rows: int, columns: int, stride: int, stored: Any) -> None:
+        self.stride, self.number = stride, _DOUBLE if stored == types.float64 else ir.FloatType()
+        super().__init__(rows, columns, stride, stored)
 
 
 register_model(Block)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
-register_model(BlockArray)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLE.as_pointer()))
+register_model(BlockArray)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, kind.number.as_pointer())
+)
 
 
 def _shuffle(builder: Any, vector: Any, lanes: Sequence[int], length: int | None = None) -> Any:
@@ -66,6 +72,14 @@ def _sum(builder: Any, terms: Sequence[Any]) -> Any:
         return terms[0]
     half = len(terms) // 2
     return builder.fadd(_sum(builder, terms[:half]), _sum(builder, terms[half:]), flags=_FUSE)
+
+
+def _joined(builder: Any, vectors: Sequence[Any]) -> Any:
+    """Two or four vectors of one length, end to end."""
+    if len(vectors) == 4:
+        vectors = _joined(builder, vectors[:2]), _joined(builder, vectors[2:])
+    length = 2 * vectors[0].type.count
+    return builder.shuffle_vector(*vectors, ir.VectorType(_LANE, length)(list(range(length))))
 
 
 def _operation(function: Any, kinds: Sequence[type], result: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -101,6 +115,11 @@ def _scale(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = signature.return_type
     first_lane = builder.insert_element(kind.vector(ir.Undefined), values[0], _LANE(0))
     return builder.fmul(_shuffle(builder, first_lane, [0] * kind.size), values[1], flags=_FUSE)
+
+
+@_operation(operator.mul, (Block, Block), _same)
+def _multiply_elements(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.fmul(*values, flags=_FUSE)
 
 
 def _products(builder: Any, kinds: Sequence[Block], values: Sequence[Any]) -> list[Any]:
@@ -145,45 +164,89 @@ def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     )
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, offset: int, length: int) -> Any:
     kind, index = signature.args[0], context.cast(builder, values[1], signature.args[1], types.intp)
-    first = builder.gep(values[0], [builder.mul(index, index.type(kind.size))], inbounds=True)
-    return builder.bitcast(first, ir.VectorType(_DOUBLE, kind.size).as_pointer())
+    first = builder.gep(values[0], [builder.mul(index, index.type(kind.rows * kind.stride))], inbounds=True)
+    return builder.bitcast(
+        builder.gep(first, [_LANE(offset)]), ir.VectorType(kind.number, length).as_pointer()
+    )
 
 
 @_operation(
     operator.getitem, (BlockArray, types.Integer), lambda array, index: Block(array.rows, array.columns)
 )
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    stored = builder.load(_address(context, builder, signature, values), align=8)
-    return _shuffle(builder, stored, range(signature.args[0].size))
+    def read(offset: int, length: int) -> Any:
+        stored = builder.load(_address(context, builder, signature, values, offset, length), align=4)
+        return builder.fpext(stored, ir.VectorType(_DOUBLE, length))
+
+    kind = signature.args[0]
+    if kind.stride == kind.columns:
+        return _shuffle(builder, read(0, kind.size), range(kind.size))
+    rows = [read(a * kind.stride, kind.columns) for a in range(kind.rows)]
+    return _joined(builder, [*rows, rows[0].type(ir.Undefined)])
 
 
 @_operation(
     operator.setitem,
     (BlockArray, types.Integer, Block),
-    lambda array, index, block: types.none if block == Block(array.rows, array.columns) else None,
+    lambda array, index, block: (
+        types.none if block == Block(array.rows, array.stride) and array.number == _DOUBLE else None
+    ),
 )
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     size = signature.args[0].size
     builder.store(
         _shuffle(builder, values[2], range(size), size),
-        _address(context, builder, signature, values),
+        _address(context, builder, signature, values, 0, size),
         align=8,
     )
     return context.get_dummy_value()
 
 
 def _data(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    if isinstance(signature.args[0], types.CPointer):
+        return values[0]
     return context.make_array(signature.args[0])(context, builder, values[0]).data
 
 
 def _blocks(typing_context: Any, array: Any, rows: Any, columns: Any) -> Any:
-    return BlockArray(len(rows), len(columns))(array, rows, columns), _data
+    return BlockArray(len(rows), len(columns), len(columns), array.dtype)(array, rows, columns), _data
 
 
 def _vectors(typing_context: Any, array: Any, axes: Any) -> Any:
-    return BlockArray(1, len(axes))(array, axes), _data
+    return BlockArray(1, len(axes), len(axes), array.dtype)(array, axes), _data
+
+
+def _wide_blocks(typing_context: Any, array: Any, axes: Any) -> Any:
+    """Square blocks, read with rows of 2 or 4. In 3D the fourth column is whatever follows in memory."""
+    return BlockArray(len(axes), _padded(len(axes)), len(axes), array.dtype)(array, axes), _data
+
+
+def _widened(typing_context: Any, vector: Any) -> Any:
+    """A vector as long as the rows of a wide block, with a zero in the spare place."""
+    kind = Block(1, _padded(vector.columns))
+    mask = ir.VectorType(_LANE, kind.size)([b if b < vector.columns else kind.size for b in range(kind.size)])
+    zeros = _constant([0.0] * kind.size)
+    return kind(vector), lambda _, builder, __, values: builder.shuffle_vector(values[0], zeros, mask)
+
+
+def _spread(typing_context: Any, vector: Any) -> Any:
+    """The wide block whose row a is filled with component a."""
+    kind = Block(vector.columns, _padded(vector.columns))
+    return kind(vector), lambda _, builder, __, values: _shuffle(
+        builder, values[0], [a for a, _ in kind.lanes()]
+    )
+
+
+def _column_totals(typing_context: Any, block: Any) -> Any:
+    """The sums down the columns of a wide block, without the spare one."""
+    rows = [range(a * block.columns, a * block.columns + block.rows) for a in range(block.rows)]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _sum(builder, [_shuffle(builder, values[0], lanes) for lanes in rows])
+
+    return Block(1, block.rows)(block), generate
 
 
 def _zero(typing_context: Any, like: Any) -> Any:
@@ -313,6 +376,10 @@ def _strained_sum(typing_context: Any, columns: Any) -> Any:
 
 blocks: Any = intrinsic(_blocks)
 vectors: Any = intrinsic(_vectors)
+wide_blocks: Any = intrinsic(_wide_blocks)
+widened: Any = intrinsic(_widened)
+spread: Any = intrinsic(_spread)
+column_totals: Any = intrinsic(_column_totals)
 zero: Any = intrinsic(_zero)
 identity: Any = intrinsic(_identity)
 transpose: Any = intrinsic(_transpose)

@@ -7,7 +7,9 @@ Left to itself, numba optimises each function together with all that it calls, s
 would be compiled ten times over. Here a kernel is only translated, and is compiled once, in its entry.
 """
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
@@ -19,6 +21,7 @@ from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from jamtrain.mechanics.sparse.caching import FolderCache, cache_folder
+from jamtrain.mechanics.sparse.record import mark_access
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,6 +46,7 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         for function in module.functions:
             if function.name.startswith("_ZN8jamtrain") and function.blocks:
                 _keep_loops_rolled(function)
+                _mark_stores(function)
                 if "alwaysinline" not in function.attributes:
                     function.attributes.add("noinline")
         super().add_ir_module(module)
@@ -50,11 +54,28 @@ class _KernelLibrary(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """With all that it calls, each linked in once."""
+        libraries: list[Any] = [self]
+        for library in libraries:
+            if isinstance(library, _KernelLibrary):
+                libraries += [
+                    each for each in dict.fromkeys(library._linking_libraries) if each not in libraries
+                ]
+        whole = self._final_module.clone()
+        for library in libraries[1:]:
+            if isinstance(library, _KernelLibrary):
+                whole.link_in(library._final_module, preserve=True)
+        for library in libraries:
+            if not isinstance(library, _KernelLibrary):
+                whole.link_in(library._get_module_for_linking(), preserve=True)
+        for function in whole.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.external:
+                function.linkage = binding.Linkage.linkonce_odr
+        return whole
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
@@ -73,6 +94,15 @@ def _keep_loops_rolled(function: Any) -> None:
             block.terminator.set_metadata("llvm.loop", loop)
 
 
+def _mark_stores(function: Any) -> None:
+    """Whatever is not stored in a record's field or in a variable is stored in an array."""
+    for block in function.blocks:
+        for instruction in block.instructions:
+            stores = instruction.opname == "store" and "tbaa" not in instruction.metadata
+            if stores and not isinstance(instruction.operands[1], ir.AllocaInstr):
+                mark_access(instruction, "array")
+
+
 class _EntryLibrary(codegen.JITCodeLibrary):
     """Makes the kernels private, so that LLVM may drop the many arguments that each does not use.
 
@@ -88,12 +118,25 @@ class _EntryLibrary(codegen.JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects that last, which Python's collector would walk again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def _pipeline(library: type) -> type:
     class Pipeline(Compiler):
         def compile_extra(self, function: Any) -> Any:
             self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.enable_object_caching()
-            return super().compile_extra(function)
+            with _without_collecting():
+                return super().compile_extra(function)
 
     return Pipeline
 
@@ -125,7 +168,16 @@ def kernel_options(*liberties: str, **changes: Any) -> Any:
 
 
 def _translator(*liberties: str, **changes: Any) -> Callable[[Function], Function]:
-    return numba.njit(**kernel_options(*liberties, **changes))
+    def decorate(function: Function) -> Function:
+        translated: Any = numba.njit(**kernel_options(*liberties, **changes))(function)
+        # numba would translate it once more for each constant that it is called with.
+        template = translated.get_call_template
+        translated.get_call_template = lambda kinds, named: template(
+            tuple(map(types.unliteral, kinds)), named
+        )
+        return cast(Function, translated)
+
+    return decorate
 
 
 # Called from Python, and runs without the interpreter's lock.

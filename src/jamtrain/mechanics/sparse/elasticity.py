@@ -21,7 +21,6 @@ from jamtrain.mechanics.sparse.blocks import (
     zero,
 )
 from jamtrain.mechanics.sparse.compiling import inlined, kernel, scratch, shaped
-from jamtrain.mechanics.sparse.factor import ONE_FIELD, solve
 from jamtrain.mechanics.sparse.hessian import pair_stiffness
 from jamtrain.mechanics.sparse.laws import Law, third_derivatives
 from jamtrain.mechanics.sparse.pairs import (
@@ -40,15 +39,17 @@ from jamtrain.mechanics.sparse.pairs import (
     Pairs,
 )
 from jamtrain.mechanics.sparse.particles import DIAMETER, STIFFNESS, Particles
-from jamtrain.mechanics.sparse.pattern import Factor
+
+# The random load on a particle, relative to its share of the affine V c_xxxx: about as large as a strain's.
+PROBE_SHARE = 0.1
 
 
 @kernel
-def compute_response(particles: Particles, pairs: Pairs, factor: Factor, volume: float) -> None:
-    """Fill `response` and `nonaffine`: V c_st = sum (e_s r) . K (e_t r) - u_s . H u_t."""
+def load_strains(particles: Particles, pairs: Pairs, volume: float, probe: Floats) -> None:
+    """Fill `response` with the affine constants V c_st = sum (e_s r) . K (e_t r), and `strain_forces` with
+    the loads that the non-affine fields answer. A `probe` that is not empty is added to those."""
     axes, strains, ends, bonds = particles.axes, particles.strains, shaped(pairs.ends, (2,)), pairs.bonds
     loads = blocks(particles.strain_forces, axes, strains)
-    nonaffine = blocks(particles.nonaffine, axes, strains)
     for i in range(len(particles.positions)):
         loads[i] = zero(loads)
     c, energy, virial = zero(identity(strains)), 0.0, 0.0
@@ -60,38 +61,61 @@ def compute_response(particles: Particles, pairs: Pairs, factor: Factor, volume:
         loads[ends[p, 0]] += load
         loads[ends[p, 1]] -= load
         c += transpose(affine) @ load
-    solve(factor, particles.strain_forces, particles.nonaffine, strains)
-    for i in range(len(particles.positions)):
-        c -= transpose(loads[i]) @ nonaffine[i]
+    if len(probe):
+        for i in range(len(particles.positions)):
+            if particles.n_contacts[i]:
+                loads[i] += PROBE_SHARE * c[0, 0] / len(particles.positions) * blocks(probe, axes, strains)[i]
     particles.response[observables.ENERGY] = energy
     particles.response[observables.PRESSURE] = -virial / (len(axes) * volume)
-    slot, n_strains = observables.FIRST_CONSTANT, len(axes) * (len(axes) + 1) // 2
+    for slot in range(observables.FIRST_CONSTANT, len(particles.response)):
+        particles.response[slot] = 0.0
+    _add_constants(particles, 1 / volume * c)
+
+
+@kernel
+def soften(particles: Particles, loads: Any, volume: float) -> None:
+    """Take u_s . loads_t from each V c_st. The loads are `flat`."""
+    axes, strains = particles.axes, particles.strains
+    work = zero(identity(strains))
+    for i in range(len(particles.positions)):
+        work += transpose(blocks(particles.nonaffine, axes, strains)[i]) @ blocks(loads, axes, strains)[i]
+    _add_constants(particles, -1 / volume * work)
+
+
+@inlined
+def _add_constants(particles: Particles, c: Any) -> None:
+    slot, n_strains = observables.FIRST_CONSTANT, len(particles.axes) * (len(particles.axes) + 1) // 2
     for s in range(n_strains):
         for t in range(s, n_strains):
-            particles.response[slot] = c[s, t] / volume
+            particles.response[slot] += 0.5 * (c[s, t] + c[t, s])
             slot += 1
 
 
 @kernel
-def compute_gradient(
-    particles: Particles, pairs: Pairs, factor: Factor, law: Law, volume: float, weights: Floats
-) -> None:
-    """Fill `d_traits` with the gradient of Phi = weights . response, the positions following the minimum.
+def load_adjoint(particles: Particles, pairs: Pairs, law: Law, volume: float, weights: Floats) -> None:
+    """Fill `forces` with dPhi/dx, for Phi = weights . response. The adjoint field solves H lambda = dPhi/dx.
 
-    The constants are stationary in u, so only the positions' shift needs a solve: with the adjoint field
-    H lambda = dPhi/dx, the gradient is that of Phi - lambda . dE/dx at fixed positions.
+    The constants are stationary in u, so no other solve is needed for their gradient.
     """
+    third_derivatives(law, pairs)
+    _turning_terms(particles, pairs, volume, weights)
+    _stretching_terms(particles, pairs, law, volume, weights)
+
+
+@kernel
+def finish_gradient(particles: Particles, pairs: Pairs) -> None:
+    """Fill `d_traits` with the gradient of Phi as the positions follow the minimum, which is that of
+    Phi - lambda . dE/dx at fixed positions."""
     ends, bonds, d_traits, traits = (
         shaped(pairs.ends, (2,)),
         pairs.bonds,
         particles.d_traits,
         particles.traits,
     )
-    third_derivatives(law, pairs)
-    _turning_terms(particles, pairs, volume, weights)
-    _stretching_terms(particles, pairs, law, volume, weights)
-    solve(factor, particles.forces, particles.step, ONE_FIELD)
-    adjoint, separation = vectors(particles.step, particles.axes), vectors(pairs.separation, particles.axes)
+    adjoint, separation = (
+        vectors(particles.adjoint, particles.axes),
+        vectors(pairs.separation, particles.axes),
+    )
     for i in range(len(particles.positions)):
         d_traits[DIAMETER, i] = d_traits[STIFFNESS, i] = 0.0
     for p in range(len(ends)):

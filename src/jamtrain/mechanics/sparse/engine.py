@@ -8,21 +8,29 @@ from jamtrain.mechanics.potentials import Potential
 from jamtrain.mechanics.response import Health, Response
 from jamtrain.mechanics.sparse.following import differentiate, follow_minimum
 from jamtrain.mechanics.sparse.laws import Law, law_of
-from jamtrain.mechanics.sparse.ordering import MOST_FOR_GREEDY, dissection_ranks
+from jamtrain.mechanics.sparse.ordering import MOST_FOR_GREEDY, blank_order, dissect
 from jamtrain.mechanics.sparse.particles import Box, Particles, box_of, particles_of
+from jamtrain.mechanics.sparse.pattern import Order, unplanned
 from jamtrain.mechanics.sparse.prediction import trail_for
+from jamtrain.mechanics.sparse.refinement import refinement_for
 from jamtrain.mechanics.sparse.secants import secants_for
 from jamtrain.mechanics.sparse.workspace import Workspace, contact_keys, open_workspace
 from jamtrain.packing.particles import Packing
 
 
-def workspace_for(particles: Particles, box: Box, law: Law, relaxation_steps: int | None) -> Workspace:
-    """It works in the arrays of `particles`."""
-    rank = np.empty(len(particles.positions), np.uint32)
-    scratch = trail_for(particles), secants_for(particles)
-    workspace, ends = open_workspace(particles, box, law, *scratch, rank, int(relaxation_steps or 0))
-    if len(rank) > MOST_FOR_GREEDY:
-        rank[:] = dissection_ranks(ends, len(rank))
+def workspace_for(
+    particles: Particles, box: Box, law: Law, order: Order, relaxation_steps: int | None
+) -> Workspace:
+    """It works in the arrays of `particles`, and fills in `order`."""
+    scratch = (
+        trail_for(particles),
+        secants_for(particles),
+        refinement_for(particles),
+        unplanned(particles, order),
+    )
+    workspace, ends = open_workspace(particles, box, law, *scratch, int(relaxation_steps or 0))
+    if len(order.rank) > MOST_FOR_GREEDY:
+        dissect(ends, order)
     return workspace
 
 
@@ -31,7 +39,8 @@ class SparseSolid:
 
     def __init__(self, packing: Packing, potential: Potential, relaxation_steps: int | None = None) -> None:
         self.particles = particles_of(packing)
-        self.workspace = workspace_for(self.particles, box_of(packing), law_of(potential), relaxation_steps)
+        box, law, order = box_of(packing), law_of(potential), blank_order(packing.n_particles)
+        self.workspace = workspace_for(self.particles, box, law, order, relaxation_steps)
 
     def respond(self, diameters: Floats, stiffness: Floats, observable: Observable) -> Response:
         health, _ = follow_minimum(self.workspace, np.stack([diameters, stiffness]))

@@ -1,4 +1,4 @@
-"""The sparse factorisation H = L D L^T in d-by-d blocks, and solves with it."""
+"""The sparse factorisation H = L D L^T in d-by-d blocks."""
 
 from typing import Any
 
@@ -7,33 +7,61 @@ from jamtrain.mechanics.sparse.blocks import (
     blocks,
     minus_product,
     transpose,
+    zero,
 )
 from jamtrain.mechanics.sparse.compiling import flat, inlined, kernel, scratch
-from jamtrain.mechanics.sparse.panels import as_packed, subtract_panel
-from jamtrain.mechanics.sparse.pattern import Factor
-
-# The `fields` of a solve for a single displacement.
-ONE_FIELD = (0,)
+from jamtrain.mechanics.sparse.panels import as_packed, own, subtract_panel
+from jamtrain.mechanics.sparse.pattern import SEPARATOR, Factor
+from jamtrain.mechanics.sparse.threads import on_both_halves
 
 
 @kernel
 def decompose(factor: Factor, definite: bool) -> bool:
-    """Factor in place. Each panel is finished, and then subtracted from all the later columns.
+    """Factor in place. If `definite`, give up unless H is positive definite."""
+    entries, start = blocks(factor.entries, factor.axes, factor.axes), flat(factor.column_start)
+    first, end = start[factor.order.parts[SEPARATOR]], start[len(factor.order.rank)]
+    for q in range(end, 2 * end - first):
+        entries[q] = zero(entries)
+    failed = scratch((3,))
+    failed[0] = failed[1] = failed[SEPARATOR] = 0.0
+    on_both_halves(_decompose_part, (factor, definite, failed), factor.order.threaded)
+    if failed[0] or failed[1]:
+        return False
+    for q in range(first, end):
+        entries[q] += entries[q + end - first]
+    _decompose_part(factor, definite, failed, SEPARATOR)
+    return not failed[SEPARATOR]
 
-    If `definite`, give up unless H is positive definite.
-    """
-    start, panel_start = flat(factor.column_start), flat(factor.panel_start)
+
+@kernel
+def round_entries(factor: Factor) -> None:
+    for k in range(len(factor.rounded)):
+        factor.rounded[k] = factor.entries[k]
+
+
+@inlined
+def cost_in_solves(factor: Factor) -> float:
+    """Of a decomposition."""
+    return factor.products / (3 * len(factor.row))
+
+
+@kernel
+def _decompose_part(factor: Factor, definite: bool, failed: Floats, part: int) -> None:
+    """Each panel is finished, and then subtracted from all the later columns."""
+    start, panel_start, parts = flat(factor.column_start), flat(factor.panel_start), flat(factor.order.parts)
     for panel in range(len(factor.panel_start) - 1):
         first, width = panel_start[panel], panel_start[panel + 1] - panel_start[panel]
+        if not parts[part] <= first < parts[part + 1]:
+            continue
         height = start[first + 1] - start[first]
         if width == 1:
             positive = _eliminate_column(factor, start[first], height, factor.target_start[panel])
         else:
-            positive = _finish_panel(factor, first, width, height)
-            subtract_panel(factor, panel, width, height)
+            positive = _finish_panel(factor, first, width, height, part & 1)
+            subtract_panel(factor, panel, width, height, part & 1)
         if definite and not positive:
-            return False
-    return True
+            failed[part] = 1.0
+            break
 
 
 @inlined
@@ -52,12 +80,12 @@ def _eliminate_column(factor: Factor, top: int, height: int, place: int) -> bool
 
 
 @kernel
-def _finish_panel(factor: Factor, first: int, width: int, height: int) -> bool:
+def _finish_panel(factor: Factor, first: int, width: int, height: int, half: int) -> bool:
     """The same for each column of a wider panel, but only from the panel's own later columns. It leaves
     the rows below the panel in `left` and `right`."""
     axes, start, all_positive = factor.axes, flat(factor.column_start), True
     entries = blocks(factor.entries, axes, axes)
-    left, right = blocks(factor.left, axes, axes), blocks(factor.right, axes, axes)
+    left, right = blocks(own(factor.left, half), axes, axes), blocks(own(factor.right, half), axes, axes)
     for k in range(width):
         top = start[first + k] - k
         inverse, positive = invert(entries[top + k], axes)
@@ -92,24 +120,3 @@ def invert(m: Any, axes: tuple[int, ...]) -> tuple[Any, bool]:
         cofactor[1, 2] = cofactor[2, 1] = m[0, 1] * m[0, 2] - m[0, 0] * m[1, 2]
         determinant = m[0, 0] * cofactor[0, 0] + m[0, 1] * cofactor[0, 1] + m[0, 2] * cofactor[0, 2]
     return 1 / determinant * blocks(cofactor, axes, axes)[0], (m[0, 0] > 0) & (minor > 0) & (determinant > 0)
-
-
-@kernel
-def solve(factor: Factor, loads: Floats, solution: Floats, fields: tuple[int, ...]) -> None:
-    """H solution = loads, for arrays of shape (N, d, len(fields)), in one pass down the factor and one up."""
-    axes, row, start, n = factor.axes, flat(factor.row), flat(factor.column_start), len(factor.rank)
-    entries, work = blocks(factor.entries, axes, axes), blocks(factor.work, axes, fields)
-    for i in range(n):
-        work[factor.rank[i]] = blocks(loads, axes, fields)[i]
-    for j in range(n):
-        x = work[j]
-        for q in range(start[j] + 1, start[j + 1]):
-            work[row[q]] = minus_product(work[row[q]], entries[q], x)
-    for j in range(n - 1, -1, -1):
-        x = entries[start[j]] @ work[j]
-        # The nearest row comes last, because it was finished last.
-        for q in range(start[j + 1] - 1, start[j], -1):
-            x -= transpose(entries[q]) @ work[row[q]]
-        work[j] = x
-    for i in range(n):
-        blocks(solution, axes, fields)[i] = work[factor.rank[i]]

@@ -7,17 +7,17 @@ import numpy as np
 from jamtrain.arrays import Floats, Ints
 from jamtrain.mechanics.response import FORCE_TOLERANCE, RESOLVED_OVERLAP, Health
 from jamtrain.mechanics.sparse.compiling import entry, flat, kernel, routine
-from jamtrain.mechanics.sparse.elasticity import compute_gradient, compute_response
 from jamtrain.mechanics.sparse.fire import STEPS_PER_TIME_STEP, fire, fire_step, longest_time_step
 from jamtrain.mechanics.sparse.forces import largest_overlap, mix_traits
 from jamtrain.mechanics.sparse.hessian import hold_rattlers
 from jamtrain.mechanics.sparse.interior import settle_contacts
+from jamtrain.mechanics.sparse.measuring import compute_gradient, compute_response
 from jamtrain.mechanics.sparse.newton import balance_forces
 from jamtrain.mechanics.sparse.particles import DIAMETER, Box, Particles
 from jamtrain.mechanics.sparse.precision import force_rounding
-from jamtrain.mechanics.sparse.prediction import predict, record_move
+from jamtrain.mechanics.sparse.prediction import extrapolate, predict, record_move
 from jamtrain.mechanics.sparse.rattlers import count_contacts, drop_rattlers
-from jamtrain.mechanics.sparse.workspace import Workspace, refactor, update_forces
+from jamtrain.mechanics.sparse.workspace import Workspace, update_forces
 
 # Where no stable minimum is found, the packing is shaken by this much and rolled by FIRE before the next try.
 SHAKE, RESCUES, RESCUE_STEPS, RESCUE_FORCE = 1e-5, 8, 5000, 1e-11
@@ -34,7 +34,9 @@ def _follow(workspace: Workspace, traits: Floats) -> tuple[Health, int]:
     particles, box, law, trail = workspace.particles, workspace.box, workspace.law, workspace.trail
     if not _fits(traits, box, law.cutoff):
         return Health.OUT_OF_BOUNDS, 0
-    predict(particles, trail, traits)
+    shares = predict(particles, trail, traits)
+    extrapolate(flat(particles.nonaffine), workspace.refinement.past_nonaffine, *shares)
+    extrapolate(flat(particles.adjoint), workspace.refinement.past_adjoint, *shares)
     mix_traits(particles, workspace.pairs, law)
     if workspace.relaxation_steps and not _roll(workspace):
         record_move(particles, trail, False)
@@ -58,13 +60,7 @@ def _follow(workspace: Workspace, traits: Floats) -> tuple[Health, int]:
 @entry
 def differentiate(workspace: Workspace, weights: Floats) -> None:
     """Fill `d_traits` with the gradient of weights . response where `follow_minimum` just stopped."""
-    _differentiate(workspace, weights)
-
-
-@kernel
-def _differentiate(workspace: Workspace, weights: Floats) -> None:
-    volume = workspace.box.volume
-    compute_gradient(workspace.particles, workspace.pairs, workspace.factor, workspace.law, volume, weights)
+    compute_gradient(workspace, weights)
 
 
 @kernel
@@ -86,7 +82,7 @@ def _roll(workspace: Workspace) -> bool:
 
 @kernel
 def _measure(workspace: Workspace, health: Health) -> tuple[Health, int]:
-    """Factor the Hessian without the rattlers, fill `response`, and count the changed contacts.
+    """Fill `response`, without the rattlers, and count the changed contacts.
 
     With `health` OK the forces are balanced, and the Hessian must be positive definite. While RELAXING it
     need not be, and the response is that of the packing held in place by fixed forces on its particles.
@@ -99,9 +95,8 @@ def _measure(workspace: Workspace, health: Health) -> tuple[Health, int]:
     ):
         return Health.UNJAMMED, 0
     hold_rattlers(particles, pairs, 0.0)
-    if not refactor(workspace, health == Health.OK):
+    if not compute_response(workspace, health == Health.OK):
         return Health.UNCONVERGED, 0
-    compute_response(particles, pairs, workspace.factor, workspace.box.volume)
     changes = _count_differences(workspace.contacts, keys)
     if changes:
         _keep_contacts(workspace, len(keys))

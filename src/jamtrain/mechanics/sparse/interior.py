@@ -14,8 +14,7 @@ import math
 
 from jamtrain.mechanics.response import RESOLVED_OVERLAP, Health
 from jamtrain.mechanics.sparse.blocks import dot, vectors
-from jamtrain.mechanics.sparse.compiling import inlined, kernel, routine, shaped
-from jamtrain.mechanics.sparse.factor import ONE_FIELD, solve
+from jamtrain.mechanics.sparse.compiling import flat, inlined, kernel, routine, shaped
 from jamtrain.mechanics.sparse.forces import largest_overlap, longest, separate, sum_forces
 from jamtrain.mechanics.sparse.laws import STIFFEST
 from jamtrain.mechanics.sparse.newton import LONGEST_STEP
@@ -34,6 +33,7 @@ from jamtrain.mechanics.sparse.pairs import (
 )
 from jamtrain.mechanics.sparse.particles import Particles
 from jamtrain.mechanics.sparse.precision import ROUNDING, force_tolerance, position_rounding, typical_force
+from jamtrain.mechanics.sparse.solving import solve
 from jamtrain.mechanics.sparse.workspace import Workspace, refactor, relist, update_forces
 
 # At first a contact is rounded off over a share of the mean overlap between these two, as the packing is
@@ -92,7 +92,7 @@ def settle_contacts(workspace: Workspace) -> Health:
                 return Health.UNCONVERGED
         _aim(pairs, cooling * mu)
         sum_forces(particles, pairs)
-        solve(workspace.factor, particles.forces, particles.step, ONE_FIELD)
+        solve(workspace.factor, workspace.factor.entries, flat(particles.forces), flat(particles.step))
         fraction = min(1.0, LONGEST_STEP / longest(particles.step, particles.axes))
         _advance(particles, pairs, power, cooling * mu, fraction)
         cooling = max(COOLING, 1 - fraction)

@@ -4,6 +4,7 @@ import math
 
 from jamtrain.mechanics.response import FORCE_TOLERANCE, RESOLVED_OVERLAP, Health
 from jamtrain.mechanics.sparse.compiling import kernel
+from jamtrain.mechanics.sparse.factor import cost_in_solves
 from jamtrain.mechanics.sparse.forces import largest_overlap, largest_stiffness, longest
 from jamtrain.mechanics.sparse.hessian import hold_rattlers
 from jamtrain.mechanics.sparse.pattern import Factor
@@ -93,7 +94,7 @@ def balance_forces(workspace: Workspace) -> tuple[Health, bool]:
             if not refactor(workspace, True):
                 damping, smooth, polished = max(4 * damping, FIRST_DAMPING), False, False
                 continue
-        propose_step(particles, workspace.factor, secants, known)
+        propose_step(particles, workspace.factor, secants, known, workspace.served > 0)
         length = longest(particles.step, particles.axes)
         if length > LONGEST_STEP and not fresh:
             slow = True
@@ -154,5 +155,5 @@ def _went_uphill(workspace: Workspace, before: float, after: float) -> bool:
 @kernel
 def _repays_factoring(factor: Factor, contraction: float, residual: float) -> bool:
     """Whether the steps still needed at this rate would cost more than a new factor and Newton's steps."""
-    steps = factor.products / (3 * len(factor.row)) + NEWTON_STEPS
+    steps = cost_in_solves(factor) + NEWTON_STEPS
     return contraction > POOREST_CONTRACTION or residual * contraction**steps > FORCE_TOLERANCE

@@ -7,18 +7,45 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from jamtrain.arrays import Ints
-from jamtrain.mechanics.sparse.compiling import entry, flat, inlined, kernel, routine
+from jamtrain.mechanics.sparse.compiling import flat, inlined, kernel, routine
 from jamtrain.mechanics.sparse.pairs import Indices
+from jamtrain.mechanics.sparse.pattern import Order
+from jamtrain.mechanics.sparse.threads import may_use_two_threads
 
 # Up to this many particles the greedy order is found sooner than METIS's, and is quicker to factor.
 MOST_FOR_GREEDY = 256
+# From this many on, half a factorisation takes much longer than starting a thread.
+FEWEST_FOR_HALVES = 1000
 # The cost of a particle that has been eliminated.
 _DONE = 2**62
 
 
-def elimination_ranks(ends: Indices, n_particles: int) -> Indices:
-    """Each particle's place in the order, given the pairs (i, j) that the Hessian couples."""
-    return (greedy_ranks if n_particles <= MOST_FOR_GREEDY else dissection_ranks)(ends, n_particles)
+def blank_order(n: int) -> Order:
+    """All in one half, with the ranks still to be filled in."""
+    threaded = n >= FEWEST_FOR_HALVES and may_use_two_threads()
+    return Order(np.empty(n, np.uint32), np.array([0, n, n, n]), threaded, np.zeros(2, np.int64))
+
+
+def dissect(ends: Indices, order: Order) -> None:
+    """Fill in the order of a large packing, given the pairs (i, j) that the Hessian couples."""
+    order.rank[:] = dissection_ranks(ends, len(order.rank))
+    if len(order.rank) >= FEWEST_FOR_HALVES:
+        order.parts[1:3] = _halves(order.rank[ends], len(order.rank))
+
+
+def _halves(ranks: Indices, n: int) -> tuple[int, int]:
+    """The a and s that make the shorter of [0, a) and [a, s) longest, with no pair between the two."""
+    lowest_neighbour = np.arange(n + 1)
+    np.minimum.at(lowest_neighbour, ranks.max(axis=1), ranks.min(axis=1).astype(np.int64))
+    lowest_neighbour[n] = -1
+    best, unjoined = (0, n, n), []
+    for s, lowest in enumerate(lowest_neighbour.tolist()):
+        unjoined.append(s)
+        while unjoined and unjoined[-1] > lowest:
+            a = unjoined.pop()
+            if a > best[0] and s - a > best[0]:
+                best = min(a, s - a), a, s
+    return best[1:]
 
 
 def dissection_ranks(ends: Indices, n: int) -> Indices:
@@ -33,13 +60,6 @@ def dissection_ranks(ends: Indices, n: int) -> Indices:
     starts = np.searchsorted(rows, np.arange(n + 1))
     _, ranks = pymetis.nested_dissection(pymetis.CSRAdjacency(starts, columns))
     return np.asarray(ranks, dtype=np.uint32)
-
-
-@entry
-def greedy_ranks(ends: Indices, n: int) -> Indices:
-    rank = np.empty(n, np.uint32)
-    order_greedily(ends, rank)
-    return rank
 
 
 @routine

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jamtrain.arrays import Floats, Ints
 from jamtrain.mechanics.sparse.compiling import flat, kernel, routine, scratch, shaped
 from jamtrain.mechanics.sparse.particles import DIAMETER, Box, Particles
+from jamtrain.mechanics.sparse.record import record
 
 # Unsigned, so that compiled code need not check for negative indices.
 Indices = NDArray[np.uint32]
@@ -61,7 +62,7 @@ def list_pairs(particles: Particles, box: Box, cutoff: float, skin: float) -> Pa
         if count >= 0:
             break
         capacity *= 2
-    pairs = Pairs(
+    values = Pairs(
         ends[:count],
         image[:count],
         np.empty((count, d)),
@@ -73,6 +74,7 @@ def list_pairs(particles: Particles, box: Box, cutoff: float, skin: float) -> Pa
         np.empty((n, d)),
         np.empty(n),
     )
+    pairs: Pairs = record(values)
     _link(particles, pairs)
     return pairs
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from numba.extending import overload
 
+from jamtrain.arrays import Floats
 from jamtrain.mechanics.sparse.blocks import (
     blocks,
     minus_product,
@@ -24,14 +25,20 @@ from jamtrain.mechanics.sparse.pattern import Factor
 _FOUR = (0, 1, 2, 3)
 
 
-def subtract_panel(factor: Factor, panel: int, width: int, height: int) -> None:
+def subtract_panel(factor: Factor, panel: int, width: int, height: int, half: int) -> None:
     """`left` and `right` hold the panel's `height` rows, of which the first `width` are its own."""
     raise NotImplementedError("it exists in compiled code only")
 
 
 @overload(subtract_panel, jit_options=kernel_options(), strict=False)
-def _for_dimension(factor: Any, panel: Any, width: Any, height: Any) -> Any:
-    return _subtract_squares if len(factor[0]) == 2 else _subtract_strips
+def _for_dimension(factor: Any, panel: Any, width: Any, height: Any, half: Any) -> Any:
+    return _subtract_squares if len(factor.field_dict["axes"]) == 2 else _subtract_strips
+
+
+@inlined
+def own(scratch: Floats, half: int) -> Any:
+    """The half of a scratch array that belongs to one half of the factor."""
+    return flat(scratch[half * (len(scratch) >> 1) :])
 
 
 @inlined
@@ -46,11 +53,11 @@ def _column_of_targets(first: int, s: int, height: int) -> int:
     return first + ((height - s - 1) * (height - s) >> 1) - s
 
 
-def _subtract_squares(factor: Factor, panel: int, width: int, height: int) -> None:
+def _subtract_squares(factor: Factor, panel: int, width: int, height: int, half: int) -> None:
     """In 2D a block fills a register, and a tile is two blocks by two. Shuffling a register costs as much as
     multiplying it, so each block is summed in two parts that need none, and these are joined at the end."""
     axes, targets, first = factor.axes, flat(factor.targets), factor.target_start[panel]
-    left, right = blocks(factor.left, axes, axes), vectors(factor.right, axes)
+    left, right = blocks(own(factor.left, half), axes, axes), vectors(own(factor.right, half), axes)
     entries = blocks(factor.entries, axes, axes)
     for s in range(width, height, 2):
         near, far = _column_of_targets(first, s, height), _column_of_targets(first, s + 1, height)
@@ -71,16 +78,16 @@ def _subtract_squares(factor: Factor, panel: int, width: int, height: int) -> No
                 entries[targets[far + t + 1]] -= row_sums(d0, d1)
 
 
-def _subtract_strips(factor: Factor, panel: int, width: int, height: int) -> None:
+def _subtract_strips(factor: Factor, panel: int, width: int, height: int, half: int) -> None:
     """In 3D a tile is one block by four, whose rows fill three registers each."""
     axes, targets, first = factor.axes, flat(factor.targets), factor.target_start[panel]
-    left, right = blocks(factor.left, axes, (0,)), vectors(factor.right, axes)
+    left, right = blocks(own(factor.left, half), axes, (0,)), vectors(own(factor.right, half), axes)
     entries, strip, thirds = (
         blocks(factor.entries, axes, axes),
-        vectors(factor.strip, axes),
-        vectors(factor.strip, _FOUR),
+        vectors(own(factor.strip, half), axes),
+        vectors(own(factor.strip, half), _FOUR),
     )
-    nothing, depth = zero(blocks(factor.strip, axes, _FOUR)), 3 * width
+    nothing, depth = zero(blocks(own(factor.strip, half), axes, _FOUR)), 3 * width
     for s in range(width, height, 4):
         for quarter in range(4):
             for k in range(depth):

@@ -32,6 +32,7 @@ class Particles(NamedTuple):
     # What is measured at a minimum.
     nonaffine: Floats  # (N, d, strains)
     strain_forces: Floats
+    adjoint: Floats
     response: Floats
     d_traits: Floats
 
@@ -61,6 +62,7 @@ def particles_at(positions: Floats, traits: Floats) -> Particles:
         springs=np.zeros(n),
         nonaffine=np.zeros((n, d, strains)),
         strain_forces=np.zeros((n, d, strains)),
+        adjoint=np.zeros((n, d)),
         response=np.zeros(len(response_names(d))),
         d_traits=np.zeros((2, n)),
     )

@@ -1,14 +1,15 @@
 """Where the blocks of the Hessian's factor lie. It is worked out once for each pair list."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jamtrain.arrays import Floats, Ints
-from jamtrain.mechanics.sparse.blocks import STRAIN_LANES
 from jamtrain.mechanics.sparse.compiling import flat, inlined, kernel, routine
 from jamtrain.mechanics.sparse.pairs import Indices, Pairs
+from jamtrain.mechanics.sparse.particles import Particles
+from jamtrain.mechanics.sparse.record import record
 
 Places = NDArray[np.int32]
 
@@ -16,18 +17,34 @@ Places = NDArray[np.int32]
 WIDEST_PANEL = 32
 # The tiles of a panel's product reach up to this many rows beyond its last.
 SPARE_ROWS = 4
+# The parts of an `Order` are the halves 0 and 1, and then this.
+SEPARATOR = 2
+
+
+class Order(NamedTuple):
+    """In which the particles are eliminated. No pair joins its two halves, so each can have a thread."""
+
+    rank: Indices  # each particle's place
+    parts: Ints  # where each half and the separator start, and then N
+    threaded: bool
+    costs: Ints  # the `products` of the first factor in this order, and of the latest
 
 
 class Factor(NamedTuple):
-    """H = L D L^T in d-by-d blocks. Rows and columns are particles in the order of `rank`.
+    """H = L D L^T in d-by-d blocks. Rows and columns are particles in their `order`.
 
     Each column is stored from its diagonal down. `entries` holds H before `decompose`; afterwards it holds
     L, with the inverse of D on the diagonal. A panel is a run of columns that have the same rows below
     them. Its product with itself is a triangle of blocks, which `targets` says where to subtract.
+
+    So that the halves never write to one place, half 1 has its own copy of the separator's blocks at the end
+    of `entries`, and of its rows at the end of `work`. Its `targets` and its `row` point to those.
     """
 
     axes: tuple[int, ...]
-    rank: Indices
+    lanes: tuple[int, ...]  # as long as the rows of a wide block
+    strains: tuple[int, ...]
+    order: Order
     column_start: Ints
     row: Places  # of each block
     panel_start: Ints  # each panel's first column, and then N
@@ -37,8 +54,9 @@ class Factor(NamedTuple):
     pair_block: Places  # and each listed pair's
     products: int  # the products of two blocks in one decomposition
     entries: Floats
-    work: Floats  # scratch: right-hand sides in the order of `rank`
-    left: Floats  # scratch: the panel at hand row by row, as L
+    rounded: NDArray[np.float32]  # a copy for a preconditioner, which is read in half the time
+    work: Floats  # scratch: right-hand sides in order
+    left: Floats  # scratch for each half: the panel at hand row by row, as L
     right: Floats  # scratch: the same as L D
     strip: Floats  # scratch: four rows of that side by side
 
@@ -54,43 +72,46 @@ class _Tree(NamedTuple):
     visited: Ints
 
 
-@routine
-def unplanned(axes: tuple[int, ...], rank: Indices) -> Factor:
+def unplanned(particles: Particles, order: Order) -> Factor:
     """A factor that holds only the order."""
-    ints, places, floats = np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0)
-    return Factor(
-        axes,
-        rank,
-        ints,
-        places,
-        ints,
-        ints,
-        places,
-        places,
-        places,
-        0,
-        floats,
-        floats,
-        floats,
-        floats,
-        floats,
-    )
+    lanes = tuple(range(2 * len(particles.axes) - 2))
+    return Factor(particles.axes, lanes, particles.strains, order, *_NO_PATTERN)
+
+
+_INTS, _PLACES, _FLOATS = np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0)
+_NO_PATTERN: Any = (
+    _INTS,
+    _PLACES,
+    _INTS,
+    _INTS,
+    *[_PLACES] * 3,
+    0,
+    _FLOATS,
+    np.empty(0, np.float32),
+    *[_FLOATS] * 4,
+)
 
 
 @routine
-def plan_factor(axes: tuple[int, ...], pairs: Pairs, rank: Indices) -> Factor:
+def plan_factor(earlier: Factor, pairs: Pairs) -> Factor:
     """Find which blocks of L can be non-zero, by walking up the elimination tree from each pair."""
-    n, d = len(rank), len(axes)
+    order, axes, strains = earlier.order, earlier.axes, earlier.strains
+    n, d = len(order.rank), len(axes)
     room = np.empty((6, n), np.int64)
-    tree = _Tree(room[0], room[1], room[2], room[3], room[4], room[5])
+    tree = record(_Tree(room[0], room[1], room[2], room[3], room[4], room[5]))
     start, panel_start = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64)
     target_start = np.empty(n + 1, np.int64)
-    tallest, products = _count_blocks(pairs, rank, tree, start)
-    n_panels = _find_panels(tree, start, panel_start, target_start)
-    panel_size = (tallest + SPARE_ROWS) * WIDEST_PANEL * d * d
-    factor = Factor(
+    _part_halves(pairs, order, tree)
+    tallest, products = _count_blocks(pairs, order.rank, tree, start)
+    n_panels = _find_panels(order, tree, start, panel_start, target_start)
+    panels_size = 2 * (tallest + SPARE_ROWS) * WIDEST_PANEL * d * d
+    # The last wide block reads one number beyond itself.
+    size = (2 * start[n] - start[order.parts[SEPARATOR]]) * d * d + 1
+    values = Factor(
         axes,
-        rank,
+        earlier.lanes,
+        strains,
+        order,
         start,
         np.empty(start[n], np.int32),
         panel_start[: n_panels + 1],
@@ -99,14 +120,49 @@ def plan_factor(axes: tuple[int, ...], pairs: Pairs, rank: Indices) -> Factor:
         np.empty(n, np.int32),
         np.empty(len(pairs.ends), np.int32),
         products,
-        np.empty(start[n] * d * d),
-        np.empty(n * d * STRAIN_LANES[d - 2]),
-        np.empty(panel_size),
-        np.empty(panel_size),
-        np.empty(4 * WIDEST_PANEL * d * d),
+        np.empty(size),
+        np.empty(start[n] * d * d + 1, np.float32),
+        np.empty((2 * n - order.parts[SEPARATOR]) * d * len(strains)),
+        np.empty(panels_size),
+        np.empty(panels_size),
+        np.empty(8 * WIDEST_PANEL * d * d),
     )
+    factor: Factor = record(values)
     _place_blocks(pairs, factor, tree)
+    _point_to_copies(factor)
     return factor
+
+
+@kernel
+def _part_halves(pairs: Pairs, order: Order, tree: _Tree) -> None:
+    """Move to the separator each particle of half 1 that has come near half 0."""
+    rank, parts, stays, new_place = flat(order.rank), flat(order.parts), flat(tree.seen), flat(tree.visited)
+    first, end = parts[1], parts[SEPARATOR]
+    for j in range(first, end):
+        stays[j] = 1
+    for p in range(len(pairs.ends)):
+        a, b = rank[pairs.ends[p, 0]], rank[pairs.ends[p, 1]]
+        if min(a, b) < first <= max(a, b):
+            stays[max(a, b)] = 0
+    place = first
+    for j in range(first, end):
+        new_place[j] = place if stays[j] else parts[SEPARATOR] - 1
+        place, parts[SEPARATOR] = place + stays[j], parts[SEPARATOR] + stays[j] - 1
+    for i in range(len(order.rank)):
+        if first <= rank[i] < end:
+            rank[i] = new_place[rank[i]]
+
+
+@kernel
+def _point_to_copies(factor: Factor) -> None:
+    start, row, targets = flat(factor.column_start), flat(factor.row), flat(factor.targets)
+    first, end, n = factor.order.parts[1], factor.order.parts[SEPARATOR], len(factor.order.rank)
+    for q in range(start[first], start[end]):
+        row[q] += n - end if row[q] >= end else 0
+    for panel in range(len(factor.panel_start) - 1):
+        if first <= factor.panel_start[panel] < end:
+            for place in range(factor.target_start[panel], factor.target_start[panel + 1]):
+                targets[place] += start[n] - start[end] if targets[place] >= start[end] else 0
 
 
 @inlined
@@ -141,7 +197,7 @@ def _count_blocks(pairs: Pairs, rank: Indices, tree: _Tree, column_start: Ints) 
 
 
 @kernel
-def _find_panels(tree: _Tree, start: Ints, panel_start: Ints, target_start: Ints) -> int:
+def _find_panels(order: Order, tree: _Tree, start: Ints, panel_start: Ints, target_start: Ints) -> int:
     """A column's rows, but for itself, are among its parent's. So equal counts mean equal rows.
 
     The work inside a panel is slower than its product, and the two balance at a width of sqrt(3 height).
@@ -151,6 +207,7 @@ def _find_panels(tree: _Tree, start: Ints, panel_start: Ints, target_start: Ints
         width, below = j + 1 - panel_start[count], start[j + 1] - start[j] - 1
         tree.triangle[j] = -1
         has_room = width < WIDEST_PANEL and width * width < 3 * (width + below)
+        has_room &= j + 1 != order.parts[1] and j + 1 != order.parts[SEPARATOR]
         if not (has_room and tree.parent[j] == j + 1 and start[j + 2] - start[j + 1] == below):
             tree.triangle[j] = target_start[count]
             count += 1
@@ -164,11 +221,11 @@ def _place_blocks(pairs: Pairs, factor: Factor, tree: _Tree) -> None:
     start, row, targets = flat(factor.column_start), flat(factor.row), flat(factor.targets)
     parent, seen, last_block = flat(tree.parent), flat(tree.seen), flat(tree.last_block)
     triangle, visited = flat(tree.triangle), flat(tree.visited)
-    for j in range(len(factor.rank)):
+    for j in range(len(factor.order.rank)):
         particle, count = tree.particle[j], 0
         seen[j], last_block[j], row[start[j]], factor.diagonal_block[particle] = j, start[j], j, start[j]
         for link in range(pairs.first_link[particle], pairs.first_link[particle + 1]):
-            k = neighbour = _other_rank(pairs, factor.rank, link, particle)
+            k = neighbour = _other_rank(pairs, factor.order.rank, link, particle)
             while k < j and seen[k] != j:
                 last_block[k] += 1
                 row[last_block[k]], seen[k], visited[count] = j, j, k

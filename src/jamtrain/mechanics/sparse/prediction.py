@@ -4,7 +4,7 @@ The change of the traits is written as a sum of the last two changes, as nearly 
 positions move by the same sum of their moves. That follows a curve, and also a zigzag across a kink.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,8 +34,8 @@ def trail_for(particles: Particles) -> Trail:
 
 
 @kernel
-def predict(particles: Particles, trail: Trail, traits: Floats) -> None:
-    """Take on new traits. `trail.move` keeps the old positions until `record_move`."""
+def predict(particles: Particles, trail: Trail, traits: Floats) -> tuple[float, float]:
+    """Take on new traits, and return the shares. `trail.move` keeps the old positions until `record_move`."""
     share, earlier_share = _shares(particles.traits, trail, traits)
     for k in range(traits.size):
         flat(trail.earlier_change)[k] = flat(trail.change)[k]
@@ -46,6 +46,17 @@ def predict(particles: Particles, trail: Trail, traits: Floats) -> None:
         old, last = positions[k], move[k]
         positions[k] = old + (share * last + earlier_share * earlier_move[k])
         move[k], earlier_move[k] = old, last
+    return share, earlier_share
+
+
+@kernel
+def extrapolate(field: Any, past: Floats, share: float, earlier_share: float) -> None:
+    """The same guess for a `flat` field, whose two earlier values lie end to end in `past`."""
+    size, before = len(past) >> 1, flat(past)
+    for k in range(size):
+        now, last = field[k], before[k]
+        field[k] = now + share * (now - last) + earlier_share * (last - before[size + k])
+        before[k], before[size + k] = now, last
 
 
 @summing

@@ -10,9 +10,9 @@ import numpy as np
 
 from jamtrain.arrays import Floats
 from jamtrain.mechanics.sparse.compiling import flat, inlined, kernel, summing
-from jamtrain.mechanics.sparse.factor import ONE_FIELD, solve
 from jamtrain.mechanics.sparse.particles import Particles
 from jamtrain.mechanics.sparse.pattern import Factor
+from jamtrain.mechanics.sparse.solving import solve
 
 MOST_SECANTS = 12
 
@@ -32,7 +32,7 @@ def secants_for(particles: Particles) -> Secants:
 
 
 @kernel
-def propose_step(particles: Particles, factor: Factor, secants: Secants, known: int) -> None:
+def propose_step(particles: Particles, factor: Factor, secants: Secants, known: int, rounded: bool) -> None:
     """Fill `step` from `forces`, by the two-loop recursion over the first `known` secants."""
     step, size = particles.step, particles.step.size
     for k in range(size):
@@ -40,7 +40,10 @@ def propose_step(particles: Particles, factor: Factor, secants: Secants, known: 
     for k in range(known - 1, -1, -1):
         secants.shares[k] = _inner(secants.moves, k, step) / secants.curvatures[k]
         _add(step, -secants.shares[k], secants.reliefs, k)
-    solve(factor, step, step, ONE_FIELD)
+    if rounded:
+        solve(factor, factor.rounded, flat(step), flat(step))
+    else:
+        solve(factor, factor.entries, flat(step), flat(step))
     for k in range(known):
         _add(
             step,

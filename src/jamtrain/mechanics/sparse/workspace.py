@@ -1,9 +1,7 @@
 """All that the engine keeps between calls, as one mutable object that compiled code can pass around."""
 
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-from numba.experimental import structref
+from collections import namedtuple
+from typing import Any, cast
 
 from jamtrain.arrays import Ints
 from jamtrain.mechanics.sparse.compiling import entry, kernel, routine
@@ -15,9 +13,10 @@ from jamtrain.mechanics.sparse.laws import Law
 from jamtrain.mechanics.sparse.ordering import MOST_FOR_GREEDY, order_greedily
 from jamtrain.mechanics.sparse.pairs import Indices, Pairs, is_stale, list_pairs
 from jamtrain.mechanics.sparse.particles import Box, Particles
-from jamtrain.mechanics.sparse.pattern import Factor, plan_factor, unplanned
+from jamtrain.mechanics.sparse.pattern import Factor, plan_factor
 from jamtrain.mechanics.sparse.prediction import Trail
-from jamtrain.mechanics.sparse.record import define_record
+from jamtrain.mechanics.sparse.record import Record, record
+from jamtrain.mechanics.sparse.refinement import Refinement
 from jamtrain.mechanics.sparse.secants import Secants
 
 # Listed pairs that do not touch still fill the factor, so Newton's method wants a thin skin.
@@ -28,7 +27,7 @@ NEWTON_SKIN = 0.04
 QUENCH_FORCES, MAX_QUENCH_STEPS = (1e-6, 1e-10), 50_000
 
 
-class Workspace(structref.StructRefProxy):
+class Workspace(Record):
     """Its fields can be reached from compiled code only."""
 
     particles: Particles
@@ -36,36 +35,40 @@ class Workspace(structref.StructRefProxy):
     law: Law
     trail: Trail
     secants: Secants
+    refinement: Refinement
     pairs: Pairs
     factor: Factor
     planned: bool  # the factor's pattern is that of the present pair list
     factored: bool  # it holds a decomposition, perhaps of an earlier Hessian on an earlier list
+    exact: bool  # that is of the Hessian at the last minimum
+    served: int  # the minima measured with its rounded copy; 0 if it has none
+    spent: float  # the cost of those and of the decomposition, in solves
+    resting: int  # the steps until an old factor is tried again
     measured: bool  # a minimum has been found
     contacts: Ints  # and these are its keys
     relaxation_steps: int  # the FIRE steps allowed for each change of the particles; 0 to relax fully
     pace: Pace  # where those steps left off
 
-    if TYPE_CHECKING:
 
-        def __init__(self, *fields: Any) -> None: ...
-
-
-define_record(Workspace)
-
-
-@entry
-def list_near_pairs(particles: Particles, box: Box, law: Law) -> Pairs:
-    return list_pairs(particles, box, law.cutoff, NEWTON_SKIN)
+_Fields = cast(Any, namedtuple("_Fields", Workspace.__annotations__))
 
 
 @entry
 def open_workspace(
-    particles: Particles, box: Box, law: Law, trail: Trail, secants: Secants, rank: Indices, steps: int
+    arrays: Particles,
+    cell: Box,
+    law: Law,
+    trail: Trail,
+    secants: Secants,
+    refinement: Refinement,
+    factor: Factor,
+    steps: int,
 ) -> tuple[Workspace, Indices]:
     """Quench the packing, unless it is to relax in `steps`, and return the pairs that it is left with.
 
-    It fills `rank` for a small packing. For a large one the caller does, before anything is factored.
+    It fills in the order of a small packing. For a large one the caller does, before anything is factored.
     """
+    particles, box = record(arrays), record(cell)
     tolerance, quenched = QUENCH_FORCES[len(particles.axes) - 2], steps > 0
     while True:
         pairs = list_pairs(particles, box, law.cutoff, NEWTON_SKIN)
@@ -74,11 +77,11 @@ def open_workspace(
             break
         fire(particles, box, law, tolerance, MAX_QUENCH_STEPS)
         quenched = True
-    if len(rank) <= MOST_FOR_GREEDY:
-        order_greedily(pairs.ends, rank)
-    factor, contacts = unplanned(particles.axes, rank), np.empty(0, np.int64)
-    workspace = Workspace(
-        particles, box, law, trail, secants, pairs, factor, False, False, False, contacts, steps, FROM_REST
+    if len(factor.order.rank) <= MOST_FOR_GREEDY:
+        order_greedily(pairs.ends, factor.order.rank)
+    parts = particles, box, law, record(trail), record(secants), record(refinement), pairs, record(factor)
+    workspace = record(
+        _Fields(*parts, False, False, False, 0, 0.0, 0, False, pairs.keys[:0], steps, FROM_REST)
     )
     return workspace, pairs.ends
 
@@ -110,11 +113,13 @@ def refactor(workspace: Workspace, definite: bool) -> bool:
     if not workspace.planned:
         _plan(workspace)
     assemble(workspace.particles, workspace.pairs, workspace.factor)
-    workspace.factored = decompose(workspace.factor, definite)
+    workspace.factored, workspace.served = decompose(workspace.factor, definite), 0
     return workspace.factored
 
 
 @routine
 def _plan(workspace: Workspace) -> None:
-    workspace.factor = plan_factor(workspace.particles.axes, workspace.pairs, workspace.factor.rank)
-    workspace.planned = True
+    workspace.factor = plan_factor(workspace.factor, workspace.pairs)
+    workspace.planned, costs = True, workspace.factor.order.costs
+    costs[1] = workspace.factor.products
+    costs[0] = costs[0] or costs[1]
