@@ -6,6 +6,7 @@ from invented_runs import mixed_sweep, nested_sweep, readings, write_jobs
 from scipy.stats import binomtest
 
 from jamtrain.memory.edges import Edges
+from jamtrain.records.run_folder import read_result, write_result
 from jamtrain.records.tables.sweep_statistics import (
     LAST,
     edge_summary,
@@ -97,3 +98,28 @@ def test_the_ends_of_both_nested_ranges_are_counted_in_each_readout(tmp_path, mo
     assert found["protocol.noise=0.0", 1, 4] == [0, 3, 3, 0]
     assert found["protocol.noise=0.0", 1, LAST] == [2, 1, 1, 2]
     assert found["protocol.noise=0.001", 1, LAST] == [0, 3, 3, 0]
+
+
+def test_the_rate_by_cycling_alone_is_kept_apart_from_the_rate_with_retries(tmp_path):
+    """Run 2 is as release 0.1 left a run that retried, and run 3 one that only refined."""
+    folder = write_jobs(tmp_path, [{"varied": {"seed": seed}} for seed in range(4)])
+    for run, retries, first in ((0, 0, "two_sided"), (1, 2, "upper_only")):
+        result = read_result(folder / str(run))
+        result["memory"] |= {"lower_backing": "contact", "upper_backing": "none"}
+        write_result(
+            folder / str(run), result | {"retries": retries, "without_retries": {"memory": {"kind": first}}}
+        )
+    for run, retry in ((2, "nudge"), (3, "refine")):
+        (folder / f"{run}/cycles.csv").write_text(
+            f"cycle,n_steps,seconds,dtheta,retry\n0,9,1,1,\n1,9,1,1,{retry}\n"
+        )
+    sweep = load_sweep(folder)
+    assert list(sweep.runs["formed_by"]) == ["cycling", "retrying", "retrying", "cycling"]
+    counts = [
+        "two_sided",
+        "two_sided_without_retries",
+        "judged_without_retries",
+        "backed_ends",
+        "remembered_ends",
+    ]
+    assert success_rates(sweep)[counts].to_numpy().tolist() == [[4, 2, 3, 2, 4]]

@@ -73,6 +73,15 @@ def test_when_retries_run_out_the_best_state_is_taken_up_again():
     assert (plan.retry, plan.follows, plan.stage) == ("return", 2, "settle")
 
 
+@pytest.mark.parametrize("stage", ["age", "settle"])
+def test_an_attempt_that_keeps_missing_its_targets_or_gives_out_is_ended(stage):
+    start, missed = attempt()[:2], (stage, made(COLD, status="not_converged", loss=0.01))
+    assert decide(*start, missed, missed, max_retries=0).stage == stage
+    assert decide(*start, missed, missed, missed, max_retries=0).status == "stalled"
+    assert decide(*start, (stage, made(COLD, status="unjammed")), max_retries=0).status == "unjammed"
+    assert decide(*start, missed, missed, missed).retry == "reheat"
+
+
 def test_ageing_is_cut_short_to_fit_max_cycles(landscape):
     training = jamtrain.cycle(landscape, RANGE, protocol=replace(QUICK, ageing_cycles=150, max_cycles=14))
     assert len(training.cycles) <= 15

@@ -21,7 +21,13 @@ LOG_SPAN = 8.0
 # A map has room for a label in each cell up to this many a side.
 MOST_LABELLED_CELLS = 8
 
+_ALONE = "two_sided_without_retries"
 _RATES = {"absorbed": ("absorbed", style.GREY, "s"), "two_sided": ("two-sided memory", style.RED, "o")}
+_RATES_WITH_RETRIES = {
+    "absorbed": _RATES["absorbed"],
+    "two_sided": ("two-sided, with retries", style.RED, "o"),
+    _ALONE: ("two-sided by cycling alone", style.BLUE, "^"),
+}
 _CYCLES, _NONE_ABSORBED = "cycles to absorb", "no run was absorbed"
 _WIDTH = "width of the range"
 _BARS: dict[str, Any] = {"markersize": 4, "linewidth": 1, "capsize": 2}
@@ -55,7 +61,7 @@ def plot_success(sweep: SweepTables) -> Figure | None:
     if not table["absorbed"].any():
         style.note_empty(cycles, _NONE_ABSORBED)
         cycles.set_xticks([])
-    style.legend_below(figure, _rate_keys())
+    style.legend_below(figure, _rate_keys(table))
     return figure
 
 
@@ -83,7 +89,7 @@ def plot_cost(sweep: SweepTables) -> Figure | None:
         axes.set_xlim(*style.whole_decades(runs[name].to_numpy(float)))
     dot: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 3.5, "color": style.BLUE}
     keys = {"an absorbed run": Line2D([], [], **dot), "another run": Line2D([], [], mfc="white", **dot)}
-    style.legend_below(figure, _rate_keys() | keys)
+    style.legend_below(figure, _rate_keys(table) | keys)
     return figure
 
 
@@ -98,10 +104,14 @@ def _with_width(sweep: SweepTables, table: pd.DataFrame) -> tuple[pd.DataFrame, 
     return table, settings
 
 
-def _rate_keys() -> dict[str, Any]:
+def _rates(table: pd.DataFrame) -> dict[str, tuple[str, str, str]]:
+    return _RATES_WITH_RETRIES if table["retried"].any() else _RATES
+
+
+def _rate_keys(table: pd.DataFrame) -> dict[str, Any]:
     return {
         label: Line2D([], [], color=color, marker=marker, markersize=4, linewidth=1)
-        for label, color, marker in _RATES.values()
+        for label, color, marker in _rates(table).values()
     }
 
 
@@ -112,7 +122,7 @@ def _curves(table: pd.DataFrame, setting: str) -> Figure:
     positive = values[values > 0]
     is_wide = len(positive) > 1 and positive.max() >= LOG_SPAN * positive.min()
     places = np.arange(len(values)) if is_wide and values.min() <= 0 else values
-    for name, (_, color, marker) in _RATES.items():
+    for name, (_, color, marker) in _rates(table).items():
         rate, bars = _with_bars(table, f"{name}_rate", name)
         look = _BARS | ({"markersize": 7, "capsize": 4} if name == "absorbed" else {})
         rates.errorbar(places, rate, bars, color=color, marker=marker, **look)
@@ -131,7 +141,7 @@ def _curves(table: pd.DataFrame, setting: str) -> Figure:
         rates.xaxis.set_minor_locator(NullLocator())
     for axes in (rates, cycles):
         axes.set_xlabel(style.literal(setting))
-    style.legend_below(figure, _rate_keys())
+    style.legend_below(figure, _rate_keys(table))
     return figure
 
 
@@ -147,7 +157,10 @@ def _row_panels(table: pd.DataFrame, count: int) -> tuple[Figure, np.ndarray]:
 
 
 def _draw_rates(axes: Axes, table: pd.DataFrame) -> None:
-    for shift, (name, (_, color, marker)) in zip((-0.15, 0.15), _RATES.items(), strict=True):
+    rates = _rates(table)
+    for shift, (name, (_, color, marker)) in zip(
+        np.linspace(-0.2, 0.2, len(rates)), rates.items(), strict=True
+    ):
         rate, bars = _with_bars(table, f"{name}_rate", name)
         axes.errorbar(rate, np.arange(len(table)) + shift, xerr=bars, fmt=marker, color=color, **_BARS)
     axes.set(xlabel="share of runs", xlim=(-0.04, 1.04))
@@ -191,7 +204,8 @@ def _rate_text(group: dict[Any, Any]) -> str:
     if not group["ended"]:
         return "not ended"
     interval = f"{100 * group['two_sided_low']:.0f}\N{EN DASH}{group['two_sided_high']:.0%}"
-    return f"{group['two_sided']}/{group['ended']}\n{interval}"
+    alone = f"\n{group[_ALONE]}/{group['judged_without_retries']} unretried" * bool(group["retried"])
+    return f"{group['two_sided']}/{group['ended']}\n{interval}{alone}"
 
 
 def _cycles_text(group: dict[Any, Any]) -> str:

@@ -16,7 +16,9 @@ from jamtrain.training.protocol import CycleProtocol
 # cycles, or once the landscape has given out in this many.
 GOOD_CYCLES, MOST_WARM_CYCLES, MOST_GIVING_OUT = 2, 10, 3
 # Ageing leaves this many of `protocol.max_cycles` for settling, which is given up after this many.
-SPARE_CYCLES, MOST_SETTLING_CYCLES = 5, 30
+SPARE_CYCLES, MOST_SETTLING_CYCLES = 5, 15
+# Ageing and settling are given up after this many cycles in a row that go on past a missed target.
+MOST_MISSING = 3
 # A nudged state is already flat, so it is aged for only this share of `protocol.ageing_cycles`.
 NUDGED_SHARE = 0.5
 
@@ -61,6 +63,13 @@ def _within(
         return verdicts.absorbed(last, n_retries=0)
     if last.stage == "warm" and (step := _warm(attempt, history, optimizer, protocol)):
         return step
+    if last.stage != "warm" and not last.whole and not (last.plan and last.plan.trial):
+        return verdicts.gave_out(last)
+    missing = takewhile(
+        lambda cycle: cycle.stage != "warm" and cycle.whole and not cycle.converged, attempt[::-1]
+    )
+    if not protocol.noise and len(list(missing)) >= MOST_MISSING:
+        return verdicts.unfinished(history, optimizer, "stalled")
     if last.stage != "settle":
         aged = [cycle for cycle in attempt if cycle.stage == "age"]
         wanted = round(protocol.ageing_cycles * (NUDGED_SHARE if attempt[0].retry == "nudge" else 1))
@@ -68,8 +77,6 @@ def _within(
         if protocol.drift and len(aged) < n_cycles:
             return steering.next_plan(history, aged, n_cycles, optimizer, protocol)
         return _settle(optimizer)._replace(follows=steering.last_sound(history))
-    if not last.whole:
-        return verdicts.gave_out(last)
     if not protocol.noise and sum(cycle.stage == "settle" for cycle in attempt) >= MOST_SETTLING_CYCLES:
         return verdicts.unfinished(history, optimizer, "stalled")
     return _settle(optimizer)

@@ -44,9 +44,9 @@ def success_rates(sweep: SweepTables) -> pd.DataFrame:
     """A row a group, with its settings and its numbers of `runs` and of those that have `ended`.
 
     `absorbed`, `two_sided` and `converged` are counts, each with a `_rate` out of the runs that ended, errors
-    included, and its interval from `_low` to `_high`; so is `unjammed`. `cycles` of the absorbed runs, and
-    `training_steps` and `training_seconds` of all with a verdict, have a `_median` between the quartiles
-    `_low` and `_high`.
+    included, and its interval from `_low` to `_high`; so are `unjammed` and `retried`. `cycles` of the
+    absorbed runs, and `training_steps` and `training_seconds` of all with a verdict, have a `_median` between
+    the quartiles `_low` and `_high`.
 
     `two_sided_without_retries` is what cycling alone made, out of the runs `judged_without_retries`: all that
     ended, but for any that retried and did not read their first attempt. Of the `remembered_ends` that were
@@ -58,6 +58,7 @@ def success_rates(sweep: SweepTables) -> pd.DataFrame:
     runs = sweep.runs.assign(
         ended=~status.isin(UNFINISHED),
         judged_without_retries=~status.isin(UNFINISHED) & sweep.runs["two_sided_without_retries"].notna(),
+        retried=sweep.runs["retries"].fillna(0) > 0,
         remembered_ends=backings.notna().sum(axis=1),
         backed_ends=backings.eq("contact").sum(axis=1),
         converged=status == "converged",
@@ -67,7 +68,7 @@ def success_rates(sweep: SweepTables) -> pd.DataFrame:
     )
     groups = runs.groupby("group", sort=False)
     table = groups[sweep.group_settings].first().assign(runs=groups.size(), ended=groups["ended"].sum())
-    for name in ("absorbed", "two_sided", "unjammed", "converged"):
+    for name in ("absorbed", "two_sided", "unjammed", "converged", "retried"):
         table = _with_rate(table.assign(**{name: groups[name].sum()}), name, "ended")
     for name, out_of in (
         ("two_sided_without_retries", "judged_without_retries"),
