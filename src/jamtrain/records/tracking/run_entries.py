@@ -33,6 +33,10 @@ class MetricPoint(NamedTuple):
     value: float
     seconds: float = 0.0
 
+    def __repr__(self) -> str:
+        """Stores keep a digest of this text. Were it to change, each of their runs would be replaced."""
+        return f"Point(key={self.key!r}, step={self.step!r}, value={self.value!r}, seconds={self.seconds!r})"
+
 
 @dataclass(frozen=True)
 class Entry:
