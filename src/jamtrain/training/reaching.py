@@ -60,6 +60,7 @@ def train(
         seed: of the kicks.
     """
     require_step_limit("max_steps", max_steps)
+    tolerance = tolerance or np.finfo(float).tiny.item()  # 0 asks for every step, and a protocol refuses it
     protocol = CycleProtocol(max_first_steps=max_steps, tolerance=tolerance, kick=kick)
     leg, optimizer = Leg(observable or "", target), optimizer or Optimizer()
     return reach(landscape, leg, optimizer=optimizer, protocol=protocol, seed=seed, on_step=on_step).result
