@@ -22,6 +22,7 @@ PIP = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation"]
 
 
 def output_of(*command, **environment):
+    environment["PYTHONPATH"] = ""  # which could name the checkout
     ended = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
     assert ended.returncode == 0, ended.stderr
     return ended.stdout

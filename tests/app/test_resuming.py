@@ -137,6 +137,18 @@ def test_a_truncated_checkpoint_gives_way_to_the_one_before(unbroken, when, dama
     assert numbers_in("run") == unbroken(f"{PACKING} threads=3")
 
 
+def test_a_single_training_goes_on_from_its_last_stretch():
+    words = f"system=toy3d target.value=0.9 optimizer.learning_rate=5e-4 {BARE}"
+    command = f"{FAULTY} task.name=train {words} hydra.run.dir=run"
+    plant_fault("raise", "F -> 0.9, step 800,")
+    assert run(command).code == 1
+    began_again = plant_fault("raise", "F -> 0.9, step 400,")
+    succeed(command)
+    succeed(f"task=train {words} hydra.run.dir=unbroken")
+    assert not began_again() and result_in("run")["theta"] == result_in("unbroken")["theta"]
+    assert Path("run/losses.csv").read_text() == Path("unbroken/losses.csv").read_text()
+
+
 def test_raising_max_cycles_continues_a_run(unbroken):
     succeed(f"{PACKING} protocol.max_cycles=1 hydra.run.dir=run")
     assert result_in("run")["cycles"] == 1

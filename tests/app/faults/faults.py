@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
-from jamtrain.runs.tasks import cycle, pacing
+from jamtrain.runs.tasks import cycle, pacing, train
 
 
 def hang():
@@ -45,4 +45,4 @@ def run(job):
             FAULTS[fault]()
 
     with patch.object(pacing, "CHECKPOINT_SHARE", math.inf):  # skip no checkpoint, however slow the disk
-        return cycle.run(replace(job, show=show))
+        return (train if job.experiment.task.name == "train" else cycle).run(replace(job, show=show))

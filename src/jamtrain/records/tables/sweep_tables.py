@@ -144,7 +144,8 @@ def load_sweep(folder: str | Path) -> SweepTables:
     runs = pd.concat([keys, runs.drop(columns=list(keys.columns), errors="ignore")], axis=1)
     runs = _with_features(_with_cost(runs, cycles), found)
     first, last = ("run", *varied, *_OUTCOME, *_ORIGIN, *_COST), _REMARKS
-    runs = runs[list(dict.fromkeys((*first, *(name for name in runs if name not in last), *last)))]
+    # The copy joins the columns into a few blocks; with over a hundred, pandas warns at each new one.
+    runs = runs[list(dict.fromkeys((*first, *(name for name in runs if name not in last), *last)))].copy()
     return SweepTables(
         folder, varied, runs, *(_with_settings(each, keys) for each in (found, cycles, readouts))
     )
