@@ -101,6 +101,7 @@ def test_optuna_finds_the_least_objective_and_the_same_command_repeats_no_trial(
     assert (
         "4 jobs: 4 converged" in out and f"optimizer.learning_rate={best['optimizer.learning_rate']}" in out
     )
+    assert best["run"] == f"optimizer.learning_rate-{best['optimizer.learning_rate']:.6g}"
     before = snapshot(f"search/{best['run']}")
     assert "6 jobs: 6 converged" in succeed(f"{SEARCH} {TRAINING} hydra.sweeper.n_trials=6").out
     assert snapshot(f"search/{best['run']}") == before and len(table_in("search", "summary.csv")) == 6

@@ -104,8 +104,13 @@ def _key(varied: Mapping[str, Any]) -> str:
     return json.dumps({**varied, **whole}, sort_keys=True)
 
 
+def _short(value: Any) -> str:
+    """A number that a search has drawn has some 17 digits, of which a name needs few."""
+    return f"{value:.6g}" if isinstance(value, float) and len(str(value)) > 15 else spelled(value)
+
+
 def _unused_name(varied: Mapping[str, Any], taken: set[str]) -> str:
     """Such as `range-narrow_seed-3`: safe in a shell, in an override, and on a disk that ignores case."""
-    parts = [f"{slug(key)}-{slug(spelled(value))[-VALUE_LENGTH:]}" for key, value in varied.items()]
+    parts = [f"{slug(key)}-{slug(_short(value))[-VALUE_LENGTH:]}" for key, value in varied.items()]
     stem = "_".join(parts)[:NAME_LENGTH] or "run"
     return next(each for n in count(1) if (each := f"{stem}_{n}" if n > 1 else stem).lower() not in taken)
