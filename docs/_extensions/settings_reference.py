@@ -71,7 +71,8 @@ def _options_table(group: str) -> list[str]:
 def _settings_table(settings: list[Setting]) -> list[str]:
     rows = []
     for each in settings:
-        only = f"With {' or '.join(f'`{name}`' for name in each.options)}: " if each.options else ""
+        *others, last = [f"`{name}`" for name in each.options] or [""]
+        only = f"With {' or '.join(filter(None, [', '.join(others), last]))}: " if last else ""
         meaning = only + each.meaning if only else each.meaning[0].upper() + each.meaning[1:]
         default = "required" if each.default == "???" else f"`{spelled(each.default)}`"
         rows.append((f"`{each.name}`", default, meaning))

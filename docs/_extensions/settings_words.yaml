@@ -38,16 +38,21 @@ meanings:
   objective: The number in `result.json`, or a list of them, that a job returns to a sweeper that searches.
   system.packing_fraction: The particles' total volume over that of the box. A mixture is made at it, and any other packing is compressed or let down to it.
   system.pressure: Compress or let down a packing to this pressure before anything else.
+  system.n_species: how many equal groups training changes separately. It must be even, and by default is a quarter of the particles.
+  system.function: the function, as `FILE.py:NAME` or `MODULE:NAME`, or several as `{name:FILE.py:NAME}`.
+  range.min: The lower end, in the units of what is trained.
+  range.max: The upper end.
   range.step: The longest leg. By default it is a fifth of the width.
   range.then: "Further ranges, cycled in turn: `'range.then=[{target:c_xxxx,min:0.2,max:0.23}]'`."
   task.name: The name of the option, as results and reports give it.
   task.browser: open the dashboard in a browser.
   engine.name: The name of the option.
   tracking.name: The name of the option.
-  tracking.experiment: the name of MLflow's experiment.
+  tracking.port: the port of `task=dashboard`. By default it is 5000, or else any free one.
   hydra.launcher.partition: SLURM's partition.
   hydra.launcher.account: the account that is charged.
   hydra.launcher.qos: SLURM's quality of service.
   hydra.launcher.timeout_min: a job's time limit, in minutes.
   hydra.launcher.mem_gb: a job's memory, in GB.
+  hydra.launcher.mem_per_cpu: a job's memory for each core, such as `2G`, in place of `mem_gb`.
   hydra.launcher.cpus_per_task: a job's cores.
