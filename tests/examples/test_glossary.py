@@ -14,13 +14,15 @@ from jamtrain.training.verdicts import EXPLANATIONS
 GLOSSARY = (ROOT / "docs/glossary.md").read_text()
 PLAIN = set(Path(__file__).with_name("plain_words.txt").read_text().split())
 
-# The modules that put a run's progress and its outcome into words.
+# The modules that put a run's progress, its outcome and its figures into words.
 SPEAKERS = (
     *("app/cli/closing_lines.py", "app/cli/memory_lines.py", "memory/predictions.py", "runs/cautions.py"),
     *("runs/tasks/cycle.py", "runs/tasks/probe.py", "runs/tasks/readout.py", "training/looking.py"),
     *("training/reaching.py", "training/soft_modes.py", "training/verdicts.py"),
+    *("runs/progress.py", "runs/tasks/exports.py", "runs/tasks/train.py", "runs/tasks/views.py"),
+    *("figures/components.py", "figures/history.py", "figures/network.py", "figures/readout.py"),
 )
-SETTING_OR_FILE = re.compile(r"\S*(?:\w\.\w|=)\S*")
+SETTING_FILE_OR_FORMULA = re.compile(r"\$[^$\n]*\$|\S*(?:\w\.\w|=)\S*")
 ENDINGS = ("", "s", "es", "d", "ed", "ing", "er", "ly")
 
 
@@ -45,7 +47,7 @@ def unexplained(sentences, glossary):
     known |= {
         stem + ending for word in known for stem in (word, word.removesuffix("e")) for ending in ENDINGS
     }
-    words = re.findall(r"[a-z]\w{2,}", SETTING_OR_FILE.sub("", " ".join(sentences).lower()))
+    words = re.findall(r"[a-z]\w{2,}", SETTING_FILE_OR_FORMULA.sub("", "\n".join(sentences).lower()))
     return sorted(set(words) - known)
 
 
