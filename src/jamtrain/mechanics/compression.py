@@ -173,8 +173,11 @@ def _step(packing: Packing, size: float, potential: Potential, engine: str) -> _
     length = units.length / growth
     reduced_potential, energy = potential.reduced(length)
     observables = builtin_observables(d)
-    solid = engine_named(engine)(reduced, reduced_potential)
-    result = solid.respond(growth * reduced.diameters, reduced.stiffness, observables["B"])
+    # An engine that starts out of balance rolls by FIRE first. Through the avalanches of a large packing,
+    # that is ten times quicker than following the minimum by Newton's method.
+    grown = replace(reduced, diameters=growth * reduced.diameters)
+    solid = engine_named(engine)(grown, reduced_potential)
+    result = solid.respond(grown.diameters, grown.stiffness, observables["B"])
     if not np.isfinite(solid.positions()).all():
         raise failure(Health.NOT_FINITE, stepped, potential, engine)
     unit = energy * units.stiffness / length**d

@@ -42,6 +42,9 @@ SHARPEST, SOFTEST = 1e-3, 0.3
 # A full step multiplies mu by the first. In a rearrangement, which sharp contacts would slow, it is raised
 # by the second, up to the third times a typical force times its overlap.
 COOLING, WARMING, WARMEST = 0.05, 2.0, 0.1
+# Sliding by s parts a pair by s^2 / 2, which the step does not foresee. So that this stays within the width
+# over which a contact is rounded off, s is at most this times the square root of that width.
+SLIDE = 0.6
 # A rearrangement is under way while a step is cut below this fraction, or this much damping is needed.
 SHORT_STEP, HIGH_DAMPING = 0.3, 0.1
 # In a step no force or clearance falls below this share of itself, nor f z below this share of its mean.
@@ -93,7 +96,9 @@ def settle_contacts(workspace: Workspace) -> Health:
         _aim(pairs, cooling * mu)
         sum_forces(particles, pairs)
         solve(workspace.factor, workspace.factor.entries, flat(particles.forces), flat(particles.step))
-        fraction = min(1.0, LONGEST_STEP / longest(particles.step, particles.axes))
+        width = math.sqrt(overlap * max(overlap, mu / typical))
+        allowed = min(LONGEST_STEP, SLIDE * math.sqrt(width))
+        fraction = min(1.0, allowed / longest(particles.step, particles.axes))
         _advance(particles, pairs, power, cooling * mu, fraction)
         cooling = max(COOLING, 1 - fraction)
         if fraction < SHORT_STEP or damping > HIGH_DAMPING:
