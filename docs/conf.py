@@ -34,7 +34,7 @@ autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 maximum_signature_line_length = 90
 python_use_unqualified_type_names = True
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # which lets `min, max:` share a line
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 

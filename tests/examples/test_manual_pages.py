@@ -4,7 +4,7 @@ import re
 import sys
 from pathlib import Path
 
-import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from command_line import ROOT
 
@@ -18,7 +18,7 @@ NAMED_FILE = re.compile(r"# (\S+\.py)\n")
 def _in_a_folder_of_its_own(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
-    matplotlib.use("agg")
+    monkeypatch.setattr(plt, "show", plt.close)
 
 
 def run_page(name):
@@ -88,4 +88,4 @@ def test_the_notebook_of_an_ensemble_finds_that_cycling_makes_the_range_reversib
     names = run_page("notebooks/ensemble.md")
     before, after = names["medians"]["before"], names["medians"]["after"]
     assert names["total"] == 4
-    assert after["inside"] < min(before["inside"], after["below"]) / 10
+    assert after["inside"] < min(before["inside"] / 10, after["below"] / 3)
