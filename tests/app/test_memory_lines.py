@@ -19,7 +19,7 @@ def test_a_selected_memory_is_never_put_down_to_cycling():
 
 
 def test_each_edge_is_given_its_own_backing():
-    assert "The lower edge is backed by a contact. The upper edge is a bend" in said()
+    assert "The lower edge is backed by a contact. The upper edge has no Type 2 kink" in said()
 
 
 @pytest.mark.parametrize(

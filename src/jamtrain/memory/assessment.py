@@ -29,8 +29,8 @@ class Memory:
         lower_rise, upper_rise: dtheta_rp a quarter of the width outside, over its median inside.
         formed_by: `cycling` if the run never retried, and `retrying` if its state was selected.
         lower_backing, upper_backing: `contact` if a Type 2 kink made by a contact lies within a tenth of the
-            width of that edge, `constraint` or `function` for another Type 2 kink, and `none` if the path
-            only bends. None for an end that is not remembered, or that was not searched.
+            width of that edge, `constraint` or `function` for another Type 2 kink, and `none` if there is
+            no such kink. None for an end that is not remembered, or that was not searched.
     """
 
     kind: str

@@ -1,4 +1,4 @@
-"""What lies behind an edge: a Type 2 kink, which is the paper's mechanism, or only a bend in the path."""
+"""What lies behind an edge: a Type 2 kink, which is the paper's mechanism, or something else."""
 
 from dataclasses import replace
 

@@ -1,5 +1,6 @@
 """Carrying out the plan for one cycle, and judging whether it returned to its start."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -27,6 +28,9 @@ MAX_NOISE_NUMBERS = 2**22
 # The running averages of other optimisers lag behind the gradient, so they drift by tens of steps a cycle.
 ABSORBED_BELOW = {"steepest": 0.3, "settled": 1.0, "other": 30.0}
 SETTLING_CYCLES = 3
+# A step is spread over all parameters, so its share of dtheta falls as they grow in number. Under `age`, past
+# this many, the default falls with it.
+USUAL_PARAMETERS = 32
 
 # Called with the cycle's index, the leg, the steps taken in that leg, and the loss.
 OnProgress = Callable[[int, Leg, int, float], None]
@@ -147,6 +151,8 @@ def _returned_to_start(
         allowed = ABSORBED_BELOW[
             "other" if optimizer.name != "steepest" else "settled" if settled else "steepest"
         ]
+        if done.stage == "settle":
+            allowed *= min(1.0, math.sqrt(USUAL_PARAMETERS / len(done.end.theta)))
     return done.dtheta < allowed * final
 
 

@@ -20,7 +20,7 @@ _BACKINGS = {
     "contact": "is backed by a contact",
     "constraint": "is backed by a constraint",
     "function": "is backed by a kink",
-    "none": "is a bend in the path, with no contact found behind it",
+    "none": "has no Type 2 kink behind it",
 }
 
 
