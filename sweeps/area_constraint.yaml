@@ -2,6 +2,7 @@
 # Does a floor on the area fraction rescue nu in [0.5, 1.0]? The control has no constraint.
 # task=probe source=SWEEP then tells whether an edge is the constraint's or a contact's.
 defaults:
+  - override /protocol: anneal
   - override /range: unjamming
 
 readout:

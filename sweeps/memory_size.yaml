@@ -1,5 +1,5 @@
 # @package _global_
-# The success rate, the cycles needed and the cost against the number of particles, in 32 species.
+# The success rate, the cycles needed and the cost against the number of particles, with four to a species.
 # The control is the paper's 128.
 protocol:
   max_retry_steps: 100000 # a fifth of the default, since runs that fail spend all of it

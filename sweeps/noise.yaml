@@ -2,6 +2,7 @@
 # Two nested ranges: is the inner one remembered for a while, and does noise keep it? The control has no noise.
 # Add protocol.noise_every=step for noise at every step.
 defaults:
+  - override /protocol: anneal
   - override /range: nested
 
 protocol:

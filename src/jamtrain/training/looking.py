@@ -16,7 +16,7 @@ from jamtrain.training.protocol import CycleProtocol, Range, turning_legs
 # The trips inside the range turn back this many widths above its lower end.
 INSIDE = (0.15, 0.5, 0.85)
 # An end is marked if a trip this many widths past it moves theta that many times as far as those do.
-PAST = ((0.1, 4.0), (0.16, 6.0), (0.24, 10.0))
+PAST = ((0.08, 2.0), (0.1, 4.0), (0.16, 6.0), (0.24, 10.0))
 # The range is rough if the deepest trip inside it moves theta this many times as far as the median one.
 ROUGH = 3.0
 # A move below this is set by the tolerance of the legs.

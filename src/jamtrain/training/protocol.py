@@ -119,7 +119,7 @@ class CycleProtocol:
     """
 
     rule: str | Callable[..., Any] = "age"
-    max_cycles: int = 1000
+    max_cycles: int = 2000
     max_steps: int = 3000
     max_first_steps: int = 30_000
     tolerance: float = 1e-16
