@@ -1,5 +1,7 @@
 """What only large packings do: solve on an old factor, and on two threads. Neither may change an answer."""
 
+import os
+
 import numpy as np
 import pytest
 from dense_hertz import hertzian_energy_force_and_hessian
@@ -12,6 +14,7 @@ from jamtrain.mechanics.potentials import Morse, PowerLaw
 from jamtrain.mechanics.solid import Health
 from jamtrain.mechanics.sparse import refinement
 from jamtrain.mechanics.sparse.engine import SparseSolid
+from jamtrain.mechanics.sparse.threads import may_use_two_threads
 from jamtrain.packing.mixture import Mixture
 from jamtrain.packing.particles import Packing
 
@@ -78,3 +81,17 @@ def test_a_wrong_number_of_threads_is_refused_by_name(given, monkeypatch):
     monkeypatch.setenv("JAMTRAIN_THREADS", given)
     with pytest.raises(InputError, match="JAMTRAIN_THREADS"):
         SparseSolid(Mixture(1024, 2).scatter(0), HERTZ, relaxation_steps=1)
+
+
+@pytest.mark.parametrize(
+    ("given", "allowed", "load", "threaded"),
+    [("", 4, 1.0, True), ("", 4, 4.0, False), ("", 1, 0.0, False), ("1", 4, 0.0, False), ("2", 4, 9.0, True)],
+)
+def test_a_second_thread_needs_a_free_core_unless_it_is_asked_for(
+    given, allowed, load, threaded, monkeypatch
+):
+    monkeypatch.setenv("JAMTRAIN_THREADS", given)
+    monkeypatch.setattr(os, "cpu_count", lambda: 4)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(allowed)), raising=False)
+    monkeypatch.setattr(os, "getloadavg", lambda: (load,) * 3)
+    assert may_use_two_threads() == threaded

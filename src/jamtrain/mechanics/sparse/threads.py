@@ -10,14 +10,19 @@ from numba.extending import intrinsic
 
 from jamtrain.errors import InputError
 
+# On a machine with less than this idle, waiting for the second thread costs more than it saves.
+IDLE_CORES = 0.2
+
 
 def may_use_two_threads() -> bool:
-    """By $JAMTRAIN_THREADS, or else by the cores that this process may use. Work that Python has already
-    spread over threads, as a readout's is, takes no more."""
+    """By $JAMTRAIN_THREADS, or else if there is a core to spare. Work that Python has already spread over
+    threads, as a readout's is, takes no more."""
     if threading.current_thread() is not threading.main_thread():
         return False
     if not (given := os.environ.get("JAMTRAIN_THREADS", "").strip()):
-        return (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1) > 1
+        cores = os.cpu_count() or 1
+        allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
+        return allowed > 1 and os.getloadavg()[0] < cores - IDLE_CORES
     if not given.isdecimal() or int(given) < 1:
         raise InputError(f"JAMTRAIN_THREADS={given} must be a whole number of at least 1")
     return int(given) > 1
