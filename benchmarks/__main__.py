@@ -1,7 +1,6 @@
-"""Time the sparse engine against the reference engine and other programs, on one core."""
+"""Time the sparse engine against the reference engine, the first release and other programs, on one core."""
 
 import argparse
-import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from benchmarks.results import table, write_results
 from benchmarks.rows import ROWS, run_row
+from benchmarks.timing import use_one_core
 from jamtrain.errors import JamtrainError
 
 DEFAULT_ROW = "absorbed"
@@ -39,13 +39,6 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def use_one_core() -> None:
-    """Idle threads spin, and their CPU time would count against JAX and BLAS."""
-    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-
-
 def main() -> None:
     arguments, results = parse_arguments(), []
     use_one_core()
@@ -61,5 +54,5 @@ def main() -> None:
 if __name__ == "__main__":
     try:
         main()
-    except JamtrainError as error:
+    except (JamtrainError, ChildProcessError) as error:
         sys.exit(f"error: {error}")

@@ -1,4 +1,4 @@
-"""A step on an absorbed cycle. `absorbed.csv` is the `final.csv` of the default run, seed 0."""
+"""A step on an absorbed cycle. `absorbed.csv` is the `final.csv` of release 0.1's default run."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,4 +16,4 @@ def run(small: bool, folder: Path) -> Iterator[Comparison]:
     n_points, rounds = (1, 1) if small else (40, 10)
     sparse, reference, cycle = time_first_cycle(packing, optimizer, n_points, rounds)
     note = f"{cycle.n_steps:,} steps, {cycle.ncc_cum:,} contact changes, dtheta {cycle.dtheta:.0e}"
-    yield Comparison("step, absorbed cycle, N=128", sparse, "engine=reference", reference, 500, note)
+    yield Comparison("step, absorbed cycle, N=128", sparse, "engine=reference", reference, 700, note)

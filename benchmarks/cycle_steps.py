@@ -34,7 +34,9 @@ class StepTimes(NamedTuple):
 def time_first_cycle(packing: Packing, optimizer: Optimizer, n_points: int, rounds: int) -> StepTimes:
     """Train to the top of the default range, and time the cycle after that."""
     sparse, reference = (PackingLandscape(packing, engine=name) for name in ("sparse", "reference"))
-    train = partial(cycle, sparse, Range(), optimizer=optimizer, protocol=CycleProtocol(max_cycles=1))
+    train = partial(
+        cycle, sparse, Range(), optimizer=optimizer, protocol=CycleProtocol(rule="anneal", max_cycles=1)
+    )
     training = train()
     if len(training.cycles) < 2 or not training.cycles[1].whole:
         raise JamtrainError(f"there is no whole cycle to time: {training.verdict.reason}")

@@ -14,4 +14,4 @@ def run(small: bool, folder: Path) -> Iterator[Comparison]:
     for seed in range(n_seeds):
         sparse, reference, cycle = time_first_cycle(prepare(seed=seed), Optimizer(), n_points, rounds)
         note = f"{cycle.n_steps:,} steps, {cycle.ncc_cum:,} contact changes"
-        yield Comparison(f"step, first cycle, seed {seed}", sparse, "engine=reference", reference, 200, note)
+        yield Comparison(f"step, first cycle, seed {seed}", sparse, "engine=reference", reference, 400, note)

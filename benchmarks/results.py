@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.versions import RELEASE
 from jamtrain.records.atomic import write_text
 
 FORMAT_VERSION = 1
@@ -33,6 +34,13 @@ class Comparison(NamedTuple):
     @property
     def met(self) -> bool | None:
         return None if self.ratio is None or self.target is None else self.ratio >= self.target
+
+
+def against_release(work: str, seconds: Sequence[float], target: float | None, note: str = "") -> Comparison:
+    """`seconds` has an item for each of `versions`."""
+    if len(seconds) == 1:
+        return Comparison(work, seconds[0], RELEASE, note=f"not compared; {note}")
+    return Comparison(work, seconds[0], RELEASE, seconds[1], target, note)
 
 
 def quantity(value: float | None, unit: str) -> str:

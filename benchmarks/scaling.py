@@ -16,6 +16,7 @@ from benchmarks.timing import in_turns
 from jamtrain.errors import JamtrainError
 from jamtrain.landscapes.packings import PackingLandscape
 from jamtrain.mechanics.equilibrium import HERTZ, prepare
+from jamtrain.mechanics.observables import observable_named
 from jamtrain.mechanics.sparse.engine import SparseSolid
 from jamtrain.mechanics.sparse.pairs import Indices
 from jamtrain.mechanics.sparse.workspace import Workspace
@@ -31,6 +32,8 @@ STEPS_BY_SIZE = {(2, 128): 1000, (2, 1280): 200, (2, 12800): 30, (3, 128): 300, 
 PACKING_FRACTION = {2: 0.95, 3: 0.75}
 # What ten times the particles may cost in 2D, and what the largest 2D packing may take in all.
 MOST_TIME, MOST_MEMORY, MOST_BYTES = 30, 15, 2e9
+# What a step at N=128 may cost, in units of its arithmetic.
+MOST_OVER_ARITHMETIC = 2.5
 # The additions and multiplications for one pair in a step, counted roughly from the kernels' formulas.
 FLOPS_PER_PAIR = {2: 350, 3: 1100}
 
@@ -64,8 +67,9 @@ def run(small: bool, folder: Path) -> Iterator[Comparison]:
     for (d, n), packing in packings.items():
         flops = _least_flops(packing)
         note = f"{three_figures(flops / 1e6)} Mflop at {peak_rate / 1e9:.0f} Gflop/s"
+        target = 1 / MOST_OVER_ARITHMETIC if (d, n) == (2, 128) else None
         yield Comparison(
-            f"step, {d}D, N={n:,}", seconds[d, n], "its arithmetic", flops / peak_rate, note=note
+            f"step, {d}D, N={n:,}", seconds[d, n], "its arithmetic", flops / peak_rate, target, note
         )
     _plot(seconds, memory, folder / "cost.png")
 
@@ -95,7 +99,9 @@ def _pattern(workspace: Workspace) -> tuple[Indices, int]:
 
 def _least_flops(packing: Packing) -> float:
     """One factorisation; a solve for one Newton step, each strain and the adjoint; and the pair passes."""
-    d, (column_start, n_pairs) = packing.dimension, _pattern(SparseSolid(packing, HERTZ).workspace)
+    d, solid = packing.dimension, SparseSolid(packing, HERTZ)
+    solid.respond(packing.diameters, packing.stiffness, observable_named("nu", d))
+    column_start, n_pairs = _pattern(solid.workspace)
     heights = np.diff(column_start) - 1.0
     factoring = 2 * d**3 * np.sum(heights * (heights + 1) / 2 + 2 * heights)
     solving = (2 + d * (d + 1) // 2) * 4 * d**2 * heights.sum()

@@ -13,7 +13,12 @@ ROOT = Path(__file__).parents[2]
 
 def benchmark(*arguments):
     command = [sys.executable, "-m", "benchmarks", *map(str, arguments)]
-    return subprocess.run(command, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True, text=True)
+    return subprocess.run(
+        command,
+        env=os.environ | {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'src'}"},
+        capture_output=True,
+        text=True,
+    )
 
 
 def recorded(done, folder):
@@ -44,6 +49,10 @@ def test_every_row_runs(tmp_path):
         ("step, 2D, N=1,280", "30 times N=128"),
         ("factor, 2D, N=1,280", "SuperLU (scipy)"),
     }
+    notes = {each["work"]: each["note"] for each in results}
+    assert {"a default run", "a first run, task=train", "step, 2D, N=2,048, leg of 5"} <= set(notes)
+    assert "edges" in notes["readout of an absorbed cycle"]
+    assert notes["down to pressure 1e-8, 2D, N=512"].startswith("1 of 1 seeds")
     assert (tmp_path / "cost.png").read_bytes().startswith(b"\x89PNG")
 
 
