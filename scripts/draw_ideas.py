@@ -62,7 +62,11 @@ def draw_readout(run):
     for axes, cycle, color in zip(panels, (0, last), (style.BLACK, style.RED), strict=True):
         rows = run.readout[run.readout["cycle"] == cycle]
         axes.axvspan(trained.min, trained.max, color=style.SHADE, linewidth=0)
-        axes.semilogy(rows["target"], rows["dtheta_rp"], "o-", color=color, markersize=3)
+        axes.semilogy(rows["target"], rows["dtheta_rp"], "o-", color=color, markersize=4)
+        short = rows[rows["status"] != "converged"]
+        axes.plot(
+            short["target"], short["dtheta_rp"], "o", color=color, markersize=4, markerfacecolor="white"
+        )
         axes.set(title="after cycling" if cycle else "before cycling", xlabel="target of the reading")
     for edge in (run.result["memory"][end] for end in ("lower", "upper")):
         panels[1].axvline(edge, color=style.BLUE, linestyle="--", linewidth=1)
