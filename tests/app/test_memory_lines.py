@@ -9,7 +9,7 @@ BOTH = {"kind": "two_sided", "lower": 0.0, "upper": 0.5, "lower_backing": "conta
 def said(retries=0, before=None):
     first = {"memory": {"kind": "upper_only"} if retries else BOTH}
     result = {"memory": BOTH, "ranges": [RANGE], "cycles": 9, "retries": retries, "without_retries": first}
-    return "\n".join(memory_lines(result | {"before_cycling": {"lower": before}}))
+    return "\n".join(memory_lines(result | {"before_cycling": {"lower": before, "unconverged": 7}}))
 
 
 def test_a_selected_memory_is_never_put_down_to_cycling():
@@ -23,7 +23,8 @@ def test_each_edge_is_given_its_own_backing():
 
 
 @pytest.mark.parametrize(
-    ("before", "words"), [(None, "no lower edge"), (0.02, "cannot show"), (0.3, "away from the range's end")]
+    ("before", "words"),
+    [(None, "no lower edge (7 readings"), (0.02, "cannot show"), (0.3, "away from the range's end")],
 )
 def test_the_control_says_whether_the_edge_was_there_before(before, words):
     assert words in said(before=before)

@@ -36,7 +36,7 @@ def memory_lines(result: Mapping[str, Any]) -> list[str]:
         elif alone and memory["kind"] != "none":
             remarks.append("It formed by cycling alone: nothing was retried or selected.")
         if not feature and result.get("before_cycling") and result["cycles"]:
-            remarks.append(_control(result["before_cycling"]["lower"], trained))
+            remarks.append(_control(result["before_cycling"], trained))
         lines += [_headline(memory, trained), *(f"  {remark}" for remark in remarks if remark)]
     return lines
 
@@ -62,9 +62,12 @@ def _backing(memory: Mapping[str, Any]) -> str:
     return " ".join(f"The {side} edge {_BACKINGS[each]}." for side, each in found.items())
 
 
-def _control(lower: float | None, trained: Mapping[str, Any]) -> str:
-    if lower is None:
-        return "Control: before cycling, the same readout found no lower edge."
+def _control(before: Mapping[str, Any], trained: Mapping[str, Any]) -> str:
+    if (lower := before["lower"]) is None:
+        unmet = f" ({before['unconverged']} readings did not reach their target)" * bool(
+            before["unconverged"]
+        )
+        return f"Control: before cycling, the same readout found no lower edge{unmet}."
     at_the_end = abs(lower - trained["min"]) <= EDGE_TOLERANCE * (trained["max"] - trained["min"])
     meaning = "so this run cannot show that cycling made it" if at_the_end else "away from the range's end"
     return f"Control: before cycling, the readout already had a lower edge at {lower:.3g}, {meaning}."

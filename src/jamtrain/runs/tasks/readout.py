@@ -83,13 +83,14 @@ def findings(job: Job, landscape: Landscape, training: Training, table: "pd.Data
         read = read_out(job, landscape, first, True) if first.verdict.status == "absorbed" else table[:0]
         alone = _memories(landscape, first, read)
     before = table[table["cycle"] == 0]
+    unmet = int((before["status"] != "converged").sum())
     return {
         **found,
         "retries": training.retries,
         "n_readings": len(table),
         "ranges": [asdict(each) for each in training.ranges],
         "without_retries": alone | {"absorbed": training.without_retries().verdict.status == "absorbed"},
-        "before_cycling": asdict(find_edges(before)) if len(before) else None,
+        "before_cycling": asdict(find_edges(before)) | {"unconverged": unmet} if len(before) else None,
     }
 
 
