@@ -1,7 +1,9 @@
 """What holds for every test: one thread, and nothing written to the checkout or to the user's own MLflow."""
 
 import os
+import sys
 
+import absl.logging
 import pytest
 
 # The libraries read these when they load. Their threads would fight with those of parallel test workers.
@@ -9,6 +11,8 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECL
     os.environ[name] = "1"
 for name in ("MLFLOW_TRACKING_URI", "JAMTRAIN_PROGRAM"):
     os.environ.pop(name, None)
+# optax brings absl, whose handler closes its stream whenever Hydra sets logging up. That must not be pytest's.
+absl.logging.get_absl_handler().python_handler.stream = sys.__stderr__
 
 
 @pytest.fixture(scope="session", autouse=True)
