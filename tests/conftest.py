@@ -11,7 +11,7 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECL
     os.environ[name] = "1"
 for name in ("MLFLOW_TRACKING_URI", "JAMTRAIN_PROGRAM"):
     os.environ.pop(name, None)
-# optax brings absl, whose handler closes its stream whenever Hydra sets logging up. That must not be pytest's.
+# optax brings absl, whose handler closes its stream whenever Hydra sets logging up. It must not be pytest's.
 absl.logging.get_absl_handler().python_handler.stream = sys.__stderr__
 
 

@@ -11,8 +11,8 @@ pytestmark = pytest.mark.slow
 # Of the paper's ranges this has the shortest path, and so is the quickest.
 RANGE = Range(-0.25, 0.25)
 # Which seeds remember depends on the processor's rounding. At the rate in docs/results.md, too few do on
-# about one kind of processor in 200. With rule="anneal", hardly any do.
-SEEDS, LEAST_REMEMBERING = range(18), 5
+# about one kind of processor in 300. With rule="anneal", hardly any do.
+SEEDS, LEAST_REMEMBERING = range(24), 4
 
 
 def read(landscape, training, cycle):

@@ -31,6 +31,8 @@ def decide(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtoc
         last = history[-1]
         if last.absorbed:
             return verdicts.absorbed(last, n_retries=0)
+        if not (last.whole or last.dropped):
+            return verdicts.gave_out(last)
         return verdicts.unfinished(history, optimizer, "not_absorbed")
     _check_plan(decision, history)
     return decision
