@@ -8,6 +8,5 @@ system:
   packing_fraction: 0.95
   size_ratio: 1.4
 readout:
-  cycles: [0, -1]
   resolution: 10
   max_steps: 5000

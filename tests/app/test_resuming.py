@@ -58,7 +58,7 @@ def test_the_same_seed_gives_the_same_numbers_on_any_number_of_threads(unbroken)
         ("kill", "cycle 2", "resuming after cycle 1"),
         pytest.param("kill", "readout, 4 of", "resuming the readout after 4 readings", marks=slow),
         pytest.param("kill", "cycle 0", "cycle   0", marks=slow),
-        pytest.param("kill", "writing the result", "resuming the readout after 6 readings", marks=slow),
+        pytest.param("kill", "writing the result", "resuming the readout after 9 readings", marks=slow),
         pytest.param("ctrl-c", "cycle 2", "resuming after cycle 1", marks=slow),
         pytest.param("ctrl-c", "readout, 4 of", "resuming the readout after 4 readings", marks=slow),
     ],

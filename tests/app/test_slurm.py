@@ -79,6 +79,14 @@ def run_out_of_time():
     slurm("scontrol", "update", f"JobId={job_id(0)}", f"TimeLimit={elapsed_minutes + 2}")
     wait_until(lambda: described(0)["JobState"] == "PENDING")
     assert "Caught signal SIGUSR2" in "".join(path.read_text() for path in Path("sweep").rglob("*_log.*"))
+    # Or the next warning could come before the job has set up its handler.
+    slurm("scontrol", "update", f"JobId={job_id(0)}", "TimeLimit=10")
+
+
+def start_again_soon():
+    """A requeued job waits for two minutes, so that its last run is gone. A few seconds will do here."""
+    wait_until(lambda: not slurm("squeue", "--noheader", "--states=COMPLETING"))
+    slurm("scontrol", "update", f"JobId={job_id(0)}", "StartTime=now+7")
 
 
 def requeue_by_hand():
@@ -92,7 +100,7 @@ def test_a_requeued_job_resumes(stop):
     succeed(f"{SUBMIT} seed=0")
     wait_until(hanging)
     stop()
-    slurm("scontrol", "update", f"JobId={job_id(0)}", "StartTime=now")  # or it waits for two minutes
+    start_again_soon()
     assert "submitted" not in succeed(f"{SWEEP} seed=0").err
     assert described(0)["Restarts"] == "1"
     assert_as_if_never_stopped()
@@ -104,7 +112,7 @@ def test_a_job_that_hydras_own_launcher_submitted_is_requeued_and_resumes(stop):
     with started(f"{STOCK} seed=0 hydra.launcher.timeout_min=10 hydra.launcher.max_num_timeout=1") as waiting:
         wait_until(lambda: hanging() and Path("sweep/slurm/jobs.json").exists(), waiting)
         stop()
-        slurm("scontrol", "update", f"JobId={job_id(0)}", "StartTime=now")
+        start_again_soon()
         code, out, _ = finish(waiting)
     assert code == 0 and "1 not_absorbed" in out
     assert described(0)["Restarts"] == "1"
