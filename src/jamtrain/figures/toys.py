@@ -87,7 +87,10 @@ def _toy_runs(sweep: SweepTables, toy: type[Toy2D] | type[Toy3D]) -> dict[str, T
             value for key, value in (settings.get("constraints") or {}).items() if key[0] != "_"
         )
         if training and system["_target_"].endswith(toy.__name__) and not constrained:
-            landscape = toy(**{key: value for key, value in system.items() if not key.startswith("_")})
+            # Every system has a few settings that only a packing takes, and leaves them null.
+            landscape = toy(
+                **{key: value for key, value in system.items() if key[0] != "_" and value is not None}
+            )
             name = ", ".join(str(row[setting]) for setting in sweep.group_settings)
             runs[name] = ToyRun(landscape, training, settings["seed"])
     return runs
