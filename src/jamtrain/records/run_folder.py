@@ -128,6 +128,11 @@ def read_result(folder: Path) -> dict[str, Any]:
     return {"status": INTERRUPTED, "reason": "it was stopped; the same command resumes it"}
 
 
+def memories_in(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The memory of each range. A result lists `memories` only if it has several, and may have none."""
+    return [each for each in result.get("memories") or [result.get("memory")] if each]
+
+
 def is_finished(status: str) -> bool:
     """Whether a status is a scientific outcome, which running the job again would only repeat."""
     return status not in (PENDING, RUNNING, INTERRUPTED, FAILED)

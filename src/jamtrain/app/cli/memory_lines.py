@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from jamtrain.memory.assessment import EDGE_TOLERANCE
+from jamtrain.records.run_folder import memories_in
 
 _KINDS = {
     "two_sided": "two-sided memory",
@@ -28,10 +29,10 @@ def memory_lines(result: Mapping[str, Any]) -> list[str]:
     """A result of release 0.1 says nothing of retries, backing or control, and gets no line on them."""
     lines = []
     alone = result.get("without_retries") or {}
-    for feature, (memory, trained) in enumerate(zip(_each(result), result["ranges"], strict=True)):
+    for feature, (memory, trained) in enumerate(zip(memories_in(result), result["ranges"], strict=True)):
         remarks = [_MEANINGS.get(memory["kind"]), _backing(memory)]
         if result.get("retries"):
-            first = _KINDS[_each(alone)[feature]["kind"]]
+            first = _KINDS[memories_in(alone)[feature]["kind"]]
             remarks.append(f"This state was selected by retrying. Cycling alone had made {first}.")
         elif alone and memory["kind"] != "none":
             remarks.append("It formed by cycling alone: nothing was retried or selected.")
@@ -39,10 +40,6 @@ def memory_lines(result: Mapping[str, Any]) -> list[str]:
             remarks.append(_control(result["before_cycling"], trained))
         lines += [_headline(memory, trained), *(f"  {remark}" for remark in remarks if remark)]
     return lines
-
-
-def _each(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    return result.get("memories", [result["memory"]])
 
 
 def _headline(memory: Mapping[str, Any], trained: Mapping[str, Any]) -> str:

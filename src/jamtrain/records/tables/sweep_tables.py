@@ -193,14 +193,10 @@ def _retries(cycles: "pd.DataFrame") -> dict[Any, int]:
     return {run: int(count) for run, count in began_one.groupby(cycles["run"]).sum().items()}
 
 
-def _memories_in(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    return [each for each in result.get("memories") or [result.get("memory")] if each]
-
-
 def _features(result: Mapping[str, Any]) -> list[dict[str, Any]]:
     """What cycling alone made is unknown for a run that retried and did not read its first attempt."""
-    retries, found = result.get("retries"), _memories_in(result)
-    alone = _memories_in(result.get("without_retries") or (result if retries == 0 else {}))
+    retries, found = result.get("retries"), run_folder.memories_in(result)
+    alone = run_folder.memories_in(result.get("without_retries") or (result if retries == 0 else {}))
     formed_by = None if retries is None else "retrying" if retries else "cycling"
     memories = [
         {"formed_by": formed_by, **memory, "without_retries": first.get("kind")}

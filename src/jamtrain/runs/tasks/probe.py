@@ -5,7 +5,7 @@ from typing import Any
 
 from jamtrain.memory.discontinuities import COLUMNS, ProbeSettings
 from jamtrain.memory.predictions import PREDICTIONS, SOURCES, Finding, Probe, count_verdicts, probe
-from jamtrain.records.run_folder import DISCONTINUITIES, FIGURES, read_result
+from jamtrain.records.run_folder import DISCONTINUITIES, FIGURES, memories_in, read_result
 from jamtrain.records.tables.sweep_tables import load_sweep, write_spreadsheet
 from jamtrain.runs.job import Job
 from jamtrain.runs.stored_run import landscape_in, training_in
@@ -30,7 +30,7 @@ def run(job: Job, scan: ProbeSettings) -> dict[str, Any]:
     write_spreadsheet(table, job.folder / DISCONTINUITIES)
 
     unprobed = dict.fromkeys(PREDICTIONS, Finding("untested", "the run has no whole cycle"))
-    memories = trained.get("memories") or [trained.get("memory") or {}]
+    memories = memories_in(trained) or [{}]
     verdicts, reasons = {}, {}
     for feature, findings in enumerate([each.findings for each in probes] or [unprobed]):
         suffix, kind = f"_{feature}" * (feature > 0), memories[feature].get("kind", "none")

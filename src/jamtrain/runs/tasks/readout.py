@@ -77,10 +77,11 @@ def findings(job: Job, landscape: Landscape, training: Training, table: "pd.Data
     """What is remembered, and beside it what cycling alone had made, and what was there before any cycle."""
     job.show("searching the edges for kinks")
     found = alone = _memories(landscape, training, table)
+    first = training.without_retries()
+    first_absorbed = first.verdict.status == "absorbed"
     if training.retries:
-        first = training.without_retries()
         # Only an absorbed state can have a memory, so no other is worth reading.
-        read = read_out(job, landscape, first, True) if first.verdict.status == "absorbed" else table[:0]
+        read = read_out(job, landscape, first, True) if first_absorbed else table[:0]
         alone = _memories(landscape, first, read)
     before = table[table["cycle"] == 0]
     unmet = int((before["status"] != "converged").sum())
@@ -89,7 +90,7 @@ def findings(job: Job, landscape: Landscape, training: Training, table: "pd.Data
         "retries": training.retries,
         "n_readings": len(table),
         "ranges": [asdict(each) for each in training.ranges],
-        "without_retries": alone | {"absorbed": training.without_retries().verdict.status == "absorbed"},
+        "without_retries": alone | {"absorbed": first_absorbed},
         "before_cycling": asdict(find_edges(before)) | {"unconverged": unmet} if len(before) else None,
     }
 
