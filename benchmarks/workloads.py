@@ -44,7 +44,10 @@ def readout(path: Path, absorbed: bool, resolution: int) -> tuple[float, tuple[f
         landscape, Range(), optimizer=FINE if absorbed else Optimizer(), protocol=ONE_CYCLE
     )
     jamtrain.readout(landscape, training, ReadoutSettings((1,), targets=(0.49,), max_steps=1))
+    settings = ReadoutSettings((1,), resolution)
+    if hasattr(settings, "leap"):  # as after the default protocol
+        settings = replace(settings, leap=True)
     began = time.process_time()
-    table = jamtrain.readout(landscape, training, ReadoutSettings((1,), resolution), workers=1)
+    table = jamtrain.readout(landscape, training, settings, workers=1)
     seconds, edges = time.process_time() - began, jamtrain.find_edges(table)
     return seconds, (edges.lower, edges.upper)

@@ -1,7 +1,6 @@
 """The readout: from the top of the range, train to a target and back, and see what has changed."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jamtrain.cores import available_cores
 from jamtrain.errors import InputError, require_at_least, require_positive
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.memory.readings import Reading, Side, sides_of
@@ -37,6 +37,8 @@ class ReadoutSettings:
         targets: your own targets, instead of that grid.
         learning_rate, tolerance: by default `optimizer.final_learning_rate` and `protocol.tolerance`.
         max_steps: steps in each direction.
+        leap: whether to take many steady steps in one move, which makes `n_steps` and `ncc_cum` estimates
+            along a kink. By default only after the rule `age`. Only `steepest` can.
     """
 
     cycles: tuple[int, ...] = (0, 1, -1)
@@ -46,6 +48,7 @@ class ReadoutSettings:
     learning_rate: float | None = None
     tolerance: float | None = None
     max_steps: int = 10_000
+    leap: bool | None = None
 
     def __post_init__(self) -> None:
         require_at_least("readout.resolution", self.resolution, 1)
@@ -106,6 +109,7 @@ def readout(
         rate=settings.learning_rate or training.optimizer.final_learning_rate,
         max_steps=settings.max_steps,
         tolerance=settings.tolerance or training.protocol.tolerance,
+        leap=training.protocol.rule == "age" if settings.leap is None else settings.leap,
         on_step=stop_if_cancelled,
     )
     sides = [
@@ -141,11 +145,6 @@ def readout(
             cancelled.set()
             pool.shutdown(cancel_futures=True)
     return pd.DataFrame(sorted(readings, key=_key), columns=list(Reading._fields))
-
-
-def available_cores() -> int:
-    """The cores that this process may use, which under SLURM is fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _key(reading: Reading) -> tuple[int, int, float]:

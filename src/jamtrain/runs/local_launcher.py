@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 
+from jamtrain.cores import available_cores
 from jamtrain.errors import require_at_least
-from jamtrain.memory.readout import available_cores
 from jamtrain.runs.claiming import record_death
 from jamtrain.runs.progress import Tally, Work, at_most_every
 

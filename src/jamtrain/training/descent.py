@@ -46,10 +46,15 @@ class Goal(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Filled in place: entry n is the state after n steps, and the length sets the most steps allowed."""
+    """Filled in place: entry n is the state after n steps, and the length sets the most steps allowed.
+
+    `errors`, F less its target, and `gradients` are of the last few steps only, and wrap round.
+    """
 
     losses: Floats
     changes: Ints
+    errors: Floats
+    gradients: Floats
 
 
 class Descent(NamedTuple):
@@ -90,6 +95,9 @@ def descend(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace, at: De
         error = (value - goal.target) / goal.unit
         loss = error * error + sample.penalty
         trace.losses[n], trace.changes[n] = loss, sample.changes
+        if len(trace.errors):
+            trace.errors[n % len(trace.errors)] = value - goal.target
+            assign(trace.gradients[n % len(trace.errors)], sample.gradient)
         gradient = (2 * error / goal.unit) * sample.gradient + sample.penalty_gradient
         dwelling, flat = goal.dwell > 0 and n_past <= goal.dwell, not np.any(gradient)
         if not math.isfinite(loss + norm):

@@ -11,6 +11,7 @@ from jamtrain.arrays import Floats, Ints
 from jamtrain.landscapes.interface import Health, Landscape, Point, Tracker, branch_changes
 from jamtrain.signals import safely_interruptible
 from jamtrain.training.descent import Descent, Goal, Outcome, Trace, descend
+from jamtrain.training.leaping import WINDOW, Leaper
 from jamtrain.training.optimizers import Optimizer, Stepper
 from jamtrain.training.protocol import Leg
 from jamtrain.training.steppers import COMPILED_STEPPERS
@@ -21,6 +22,8 @@ PAUSE_SECONDS = 0.2
 FIRST_STRIDE = 16
 
 OnStep = Callable[[int, float], None]
+# Goes on from a descent until it ends, or has taken this many steps in all.
+Advance = Callable[[Descent, int], Descent]
 
 _OUTCOMES = {
     Outcome.CONVERGED: "converged",
@@ -117,12 +120,14 @@ def run_leg(
     noise: Floats | None = None,
     slide: float = 0.0,
     halt: bool = False,
+    leap: bool = False,
     on_step: OnStep | None = None,
     relay: Relay | None = None,
 ) -> LegResult:
     """Train from `start`. `on_step(n_steps, loss)` is called a few times a second, and at the end.
 
     `dwell`, `noise`, `slide` and `halt` are those of `Goal`. The steps of a dwell come on top of `max_steps`.
+    With `leap`, steepest descent makes the leaps of `leaping`.
     """
     leg = leg._replace(observable=leg.observable or landscape.default_observable)
     goal = Goal(
@@ -139,17 +144,19 @@ def run_leg(
     handed = relay.take(start, leg) if relay else None
     tracker = handed or landscape.follow(start, leg.observable, leg.environment)
     stepper = optimizer.stepper(start.theta, trial_beside(landscape, tracker, leg.observable, goal.target))
-    trace = Trace(np.empty(max_steps + dwell + 1), np.empty(max_steps + dwell + 1, np.int64))
+    size, window = max_steps + dwell + 1, WINDOW if leap and optimizer.name == "steepest" else 0
+    trace = Trace(
+        np.empty(size), np.empty(size, np.int64), np.empty(window), np.empty((window, len(start.theta)))
+    )
     advance = _descent(tracker, stepper, goal, trace)
 
     at = Descent(start.theta.copy(), np.zeros(len(start.theta)), np.zeros(len(start.theta)), float(rate))
     if not handed:
         at = advance(at, 1)
-    first_branch, stride = tracker.branch(), FIRST_STRIDE
+    first_branch = tracker.branch()
+    go_on = _leaping(advance, Leaper(tracker, trace, at)) if window else _striding(advance)
     while at.outcome == Outcome.RUNNING:
-        began = time.perf_counter()
-        at = advance(at, at.n_steps + stride)
-        stride = max(1, int(stride * min(64, PAUSE_SECONDS / (time.perf_counter() - began + 1e-9))))
+        at = go_on(at)
         if on_step and at.outcome == Outcome.RUNNING:
             on_step(at.n_steps, float(trace.losses[at.n_steps - 1]))
 
@@ -178,9 +185,31 @@ def run_leg(
     return result
 
 
-def _descent(
-    tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace
-) -> Callable[[Descent, int], Descent]:
+def _striding(advance: Advance) -> Callable[[Descent], Descent]:
+    """Each call takes as many steps as fit in `PAUSE_SECONDS`."""
+    stride = FIRST_STRIDE
+
+    def go_on(at: Descent) -> Descent:
+        nonlocal stride
+        began = time.perf_counter()
+        at = advance(at, at.n_steps + stride)
+        stride = max(1, int(stride * min(64, PAUSE_SECONDS / (time.perf_counter() - began + 1e-9))))
+        return at
+
+    return go_on
+
+
+def _leaping(advance: Advance, leaper: Leaper) -> Callable[[Descent], Descent]:
+    """Each call takes one window of steps, and then any leap."""
+
+    def go_on(at: Descent) -> Descent:
+        at = advance(at, at.n_steps + WINDOW)
+        return leaper.after_window(at) if at.outcome == Outcome.RUNNING else at
+
+    return go_on
+
+
+def _descent(tracker: Tracker, stepper: Stepper, goal: Goal, trace: Trace) -> Advance:
     """`descend`, compiled where both the tracker and the stepper can be."""
     if isinstance(stepper, COMPILED_STEPPERS) and hasattr(tracker, "compiled"):
         from jamtrain.training.compiled_descent import compiled_descend

@@ -48,6 +48,7 @@ def flaws(
                     rate=done.rate,
                     max_steps=SPARE_STEPS + done.n_steps,
                     tolerance=protocol.tolerance,
+                    leap=True,
                 )
                 if leg.gave_out:
                     return float("inf")

@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from jamtrain.cores import available_cores
 from jamtrain.errors import InputError
 
 # On a machine with less than this idle, waiting for the second thread costs more than it saves.
@@ -20,9 +21,7 @@ def may_use_two_threads() -> bool:
     if threading.current_thread() is not threading.main_thread():
         return False
     if not (given := os.environ.get("JAMTRAIN_THREADS", "").strip()):
-        cores = os.cpu_count() or 1
-        allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
-        return allowed > 1 and os.getloadavg()[0] < cores - IDLE_CORES
+        return available_cores() > 1 and os.getloadavg()[0] < (os.cpu_count() or 1) - IDLE_CORES
     if not given.isdecimal() or int(given) < 1:
         raise InputError(f"JAMTRAIN_THREADS={given} must be a whole number of at least 1")
     return int(given) > 1
