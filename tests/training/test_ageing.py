@@ -82,6 +82,29 @@ def test_an_attempt_that_keeps_missing_its_targets_or_gives_out_is_ended(stage):
     assert decide(*start, missed, missed, missed).retry == "reheat"
 
 
+def test_a_noisy_run_ends_once_it_has_had_its_cycles_to_settle_and_is_not_retried():
+    settling = [("settle", made(COLD))] * ageing.MOST_SETTLING_CYCLES
+    assert decide(*attempt()[:2], *settling[1:], noise=1e-5).stage == "settle"
+    verdict = decide(*attempt()[:2], *settling, noise=1e-5)
+    assert verdict.status == "not_absorbed"
+    assert "protocol.noise" in verdict.reason
+
+
+@pytest.mark.parametrize(
+    "stages",
+    [
+        [("warm", made(HOT, status="not_converged", loss=0.01))] * ageing.MOST_WARM_CYCLES
+        + [("warm", made(HOT))],
+        [*attempt()[:2], *[("settle", made(COLD))] * ageing.MOST_SETTLING_CYCLES],
+    ],
+    ids=["warm", "settle"],
+)
+def test_a_stalled_run_is_not_told_to_raise_a_limit_that_it_never_met(stages):
+    verdict = decide(*stages, max_retries=0)
+    assert verdict.status == "stalled"
+    assert "max_cycles" not in verdict.reason
+
+
 def test_ageing_is_cut_short_to_fit_max_cycles(landscape):
     training = jamtrain.cycle(landscape, RANGE, protocol=replace(QUICK, ageing_cycles=150, max_cycles=14))
     assert len(training.cycles) <= 15

@@ -44,3 +44,15 @@ def test_a_rule_that_never_ends_is_stopped_at_max_cycles():
 def test_a_wrong_decision_is_refused_by_name(decision, words):
     with pytest.raises(InputError, match=words):
         run(lambda history, *_: decision if history else Plan(0.4))
+
+
+def test_a_rule_that_retried_and_met_max_cycles_is_not_said_to_have_cycled_alone():
+    training = run(lambda history, *_: Plan(0.1, retry="again" * (len(history) == 2)), max_cycles=3)
+    assert training.verdict.status == "absorbed"
+    assert training.verdict.reason.endswith("after 1 retry")
+
+
+@pytest.mark.parametrize("stage", ["settle", "refine"])
+def test_the_name_of_a_stage_changes_nothing(stage):
+    named, unnamed = (run(lambda *_, name=name: Plan(0.1, stage=name), max_cycles=2) for name in (stage, ""))
+    assert [cycle.flaws for cycle in named.cycles] == [cycle.flaws for cycle in unnamed.cycles]

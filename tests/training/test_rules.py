@@ -108,6 +108,6 @@ def test_the_papers_rule_carries_the_rate_until_a_cycle_has_no_spike():
         return decide(Cycle(0, (leg(0, **last_leg),), HOT, False, 1e-3, 0.0), rule=paper_rule)
 
     assert after(losses=(1, 2, 0), changes=(0, 1, 0), rate=3e-5) == Plan(3e-5)
-    assert after(losses=(1, 0.5, 0), changes=(0, 1, 0)) == Plan(COLD, stage="refine")
+    assert after(losses=(1, 0.5, 0), changes=(0, 1, 0)) == Plan(COLD, stage="refine", fixed_rate=True)
     assert decide(made(COLD, "refine"), rule=paper_rule).status == "not_absorbed"
     assert decide(made(COLD, "refine", ()), rule=paper_rule).status == "absorbed"

@@ -40,7 +40,7 @@ def decide(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtoc
     last, best = history[-1], retries.best(absorbed) if absorbed else None
     returned, aged = attempt[0].retry == "return", any(cycle.stage == "age" for cycle in history)
     if (
-        (best.flaws if best else aged)
+        (best.flaws if best else aged and not protocol.noise)  # no retry would outlast the noise
         and not returned
         and (protocol.kick or protocol.nudge)
         and left > protocol.ageing_cycles * NUDGED_SHARE + SPARE_CYCLES
@@ -48,7 +48,7 @@ def decide(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtoc
     ):
         return _retry(history, begun, optimizer, protocol)
     if last.absorbed and (returned or best is None or retries.badness(last) <= retries.badness(best)):
-        return verdicts.absorbed(last, n_retries=sum(cycle.retry != "return" for cycle in begun))
+        return verdicts.absorbed(history)
     if best and not returned:
         return _settle(optimizer)._replace(retry="return", follows=best.index)
     return step if isinstance(step, Verdict) else verdicts.unfinished(history, optimizer, "not_absorbed")
@@ -60,7 +60,7 @@ def _within(
     """The next cycle of the present attempt, or how it ended."""
     last = attempt[-1]
     if last.absorbed:
-        return verdicts.absorbed(last, n_retries=0)
+        return verdicts.absorbed(history)
     if last.stage == "warm" and (step := _warm(attempt, history, optimizer, protocol)):
         return step
     if last.stage != "warm" and not last.whole and not (last.plan and last.plan.trial):
@@ -77,9 +77,11 @@ def _within(
         if protocol.drift and len(aged) < n_cycles:
             return steering.next_plan(history, aged, n_cycles, optimizer, protocol)
         return _settle(optimizer)._replace(follows=steering.last_sound(history))
-    if not protocol.noise and sum(cycle.stage == "settle" for cycle in attempt) >= MOST_SETTLING_CYCLES:
-        return verdicts.unfinished(history, optimizer, "stalled")
-    return _settle(optimizer)
+    if sum(cycle.stage == "settle" for cycle in attempt) < MOST_SETTLING_CYCLES:
+        return _settle(optimizer)
+    if protocol.noise:
+        return verdicts.kept_moving_by_noise(last)
+    return verdicts.unfinished(history, optimizer, "stalled")
 
 
 def _warm(
@@ -108,7 +110,7 @@ def _reheat(optimizer: Optimizer, protocol: CycleProtocol) -> Plan:
 
 
 def _settle(optimizer: Optimizer) -> Plan:
-    return Plan(optimizer.final_learning_rate, patience=cooling.FINAL_PATIENCE, stage="settle")
+    return Plan(optimizer.final_learning_rate, patience=cooling.FINAL_PATIENCE, stage="settle", settles=True)
 
 
 def _retry(

@@ -30,7 +30,7 @@ def _improve(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProt
     returned = bool(begun) and begun[-1].retry == "return"
     may_retry = optimizer.anneals and bool(best.flaws) and retries.has_room(history, begun, protocol)
     if last.absorbed and not may_retry and (returned or retries.badness(last) <= retries.badness(best)):
-        return verdicts.absorbed(last, n_retries=sum(cycle.retry != "return" for cycle in begun))
+        return verdicts.absorbed(history)
     if last.index >= protocol.max_cycles:
         return verdicts.unfinished(history, optimizer, "not_absorbed")
     if begun and last.index + 1 < protocol.max_cycles and retries.is_worth_going_on(last, begun[-1]):

@@ -6,7 +6,8 @@ from dataclasses import replace
 from jamtrain.errors import InputError
 from jamtrain.landscapes.interface import Landscape
 from jamtrain.training.history import Cycle, Plan, Training
-from jamtrain.training.one_cycle import OnProgress, run_cycle
+from jamtrain.training.judging import judged
+from jamtrain.training.one_cycle import CycleRun, OnProgress
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import CycleProtocol, Range
 from jamtrain.training.rules import decide
@@ -48,7 +49,8 @@ def cycle(
         landscape.unit(each.observable or "")
     cycles = list(history)
     while isinstance(plan := decide(cycles, optimizer, protocol), Plan):
-        cycles.append(run_cycle(landscape, ranges, optimizer, protocol, seed, cycles, plan, on_progress))
+        done = CycleRun(landscape, ranges, optimizer, protocol, seed, cycles, plan, on_progress).carry_out()
+        cycles.append(judged(landscape, ranges, optimizer, protocol, cycles, done))
         if len(cycles) > 3:
             cycles[-2] = cycles[-2].without_traces()
         if on_cycle:

@@ -1,5 +1,6 @@
 """The record of a training. It is also its checkpoint: the next cycle depends on nothing else."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import NamedTuple
@@ -29,6 +30,9 @@ class Plan(NamedTuple):
             down each range. A cycle with a drift is never absorbed.
         slide: the longest step along a kink that blocks a leg. With 0 the leg zigzags along it.
         restarts: a trapped leg starts again from a kick of its start, as `train` does.
+        fixed_rate: an optimiser that learns its rate does not, in this cycle.
+        settles: judge the cycle as the default protocol judges its last ones. It must return more closely if
+            there are many parameters, and its flaws come from trips past the ends.
     """
 
     rate: float
@@ -42,6 +46,8 @@ class Plan(NamedTuple):
     drift: Floats | None = None
     slide: float = 0.0
     restarts: bool = False
+    fixed_rate: bool = False
+    settles: bool = False
 
 
 class Shape(NamedTuple):
@@ -197,6 +203,11 @@ class Training:
         """
         lower, upper = turning_legs(self.ranges)[feature]
         return cycle.legs[lower].end, cycle.legs[upper].end
+
+
+def count_retries(history: Sequence[Cycle]) -> int:
+    """The retries begun, which leaves out any return to the best state."""
+    return sum(cycle.retry not in ("", "return") for cycle in history)
 
 
 def root_mean_square(change: Floats) -> float:

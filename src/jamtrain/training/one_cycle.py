@@ -1,6 +1,5 @@
-"""Carrying out the plan for one cycle, and judging whether it returned to its start."""
+"""Carrying out the plan for one cycle."""
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,7 +11,6 @@ import numpy as np
 from jamtrain.arrays import Floats
 from jamtrain.landscapes.interface import Landscape, Point
 from jamtrain.signals import safely_interruptible
-from jamtrain.training import looking, soft_modes
 from jamtrain.training.drifting import drift, parts_of_a_leg, place_of_drift, shape_of, waypoint
 from jamtrain.training.history import Cycle, Plan, root_mean_square
 from jamtrain.training.leg import LegResult, Relay, joined, run_leg
@@ -23,146 +21,133 @@ from jamtrain.training.reaching import kicked, reach
 # Noise at every step repeats itself after this many numbers, which keeps a leg's table of it small.
 MAX_NOISE_NUMBERS = 2**22
 
-# The default of `protocol.absorbed_below`. Steepest descent retraces a straight path to a small part of a
-# step, and a curved one to about half a step: that is accepted after `SETTLING_CYCLES` at the final rate.
-# The running averages of other optimisers lag behind the gradient, so they drift by tens of steps a cycle.
-ABSORBED_BELOW = {"steepest": 0.3, "settled": 1.0, "other": 30.0}
-SETTLING_CYCLES = 3
-# A step is spread over all parameters, so its share of dtheta falls as they grow in number. Under `age`, past
-# this many, the default falls with it.
-USUAL_PARAMETERS = 32
-
 # Called with the cycle's index, the leg, the steps taken in that leg, and the loss.
 OnProgress = Callable[[int, Leg, int, float], None]
 
 
-@safely_interruptible()
-def run_cycle(
-    landscape: Landscape,
-    ranges: Sequence[Range],
-    optimizer: Optimizer,
-    protocol: CycleProtocol,
-    seed: int,
-    history: Sequence[Cycle],
-    plan: Plan,
-    on_progress: OnProgress | None = None,
-    on_leg: Callable[[int], None] | None = None,
-) -> Cycle:
-    """`on_leg` gets the place of each leg in the cycle as it begins, and -1 once the last has ended."""
-    began, index = time.perf_counter(), len(history)
-    random = np.random.default_rng([seed, index])
-    start = history[-1 if plan.follows is None else plan.follows].end if history else landscape.start
-    point = kicked(start, plan.kick, random) if plan.kick else start
-    blocks = cycle_legs(ranges) if index else [[ranges[0].leg(ranges[0].max)]]
-    legs = [(feature, leg) for feature, block in enumerate(blocks) for leg in block]
-    turns = {place for places in turning_legs(ranges) for place in places}
-    max_steps = plan.patience * protocol.max_steps if index else protocol.max_first_steps
-    if plan.stage == "refine":
-        optimizer = replace(optimizer, meta_learning_rate=0.0)
-    results: list[LegResult] = []
-    paths: list[list[tuple[Floats, Floats]]] = [[] for _ in blocks]
-    rate, was_kicked, dropped, relay = plan.rate, plan.kick > 0, False, Relay()
+class CycleRun:
+    """The cycle that comes after `history`. `legs` has those that have ended so far."""
 
-    def train(origin: Point, leg: Leg, dwell: int, noise: Floats | None) -> LegResult:
-        nonlocal was_kicked
-        on_step = partial(on_progress, index, leg) if on_progress else None
-        steps: dict[str, Any] = {"rate": rate, "max_steps": max_steps, "on_step": on_step}
-        if plan.restarts:
-            kicks = seed, index, len(results)
-            reached = reach(
-                landscape, leg, optimizer=optimizer, protocol=protocol, seed=kicks, start=origin, **steps
-            )
-            was_kicked |= reached.n_kicks > 0
+    def __init__(
+        self,
+        landscape: Landscape,
+        ranges: Sequence[Range],
+        optimizer: Optimizer,
+        protocol: CycleProtocol,
+        seed: int,
+        history: Sequence[Cycle],
+        plan: Plan,
+        on_progress: OnProgress | None = None,
+    ) -> None:
+        self.legs: list[LegResult] = []
+        self._landscape, self._ranges, self._protocol, self._plan = landscape, ranges, protocol, plan
+        self._optimizer = replace(optimizer, meta_learning_rate=0.0) if plan.fixed_rate else optimizer
+        self._seed, self._index, self._on_progress = seed, len(history), on_progress
+        self._random = np.random.default_rng([seed, self._index])
+        self._start = (
+            history[-1 if plan.follows is None else plan.follows].end if history else landscape.start
+        )
+        self._max_steps = plan.patience * protocol.max_steps if history else protocol.max_first_steps
+        self._rate, self._kicked, self._relay = plan.rate, plan.kick > 0, Relay()
+        # For each range, theta at the start and the end of each part of a drifting cycle's path.
+        self._paths: list[list[tuple[Floats, Floats]]] = [[] for _ in ranges]
+
+    @safely_interruptible()
+    def carry_out(self) -> Cycle:
+        """The cycle is not yet judged, so it is not absorbed."""
+        began, plan, ranges = time.perf_counter(), self._plan, self._ranges
+        point = kicked(self._start, plan.kick, self._random) if plan.kick else self._start
+        blocks = cycle_legs(ranges) if self._index else [[ranges[0].leg(ranges[0].max)]]
+        legs = [(feature, leg) for feature, block in enumerate(blocks) for leg in block]
+        turns, dropped = {place for places in turning_legs(ranges) for place in places}, False
+        for place, (feature, leg) in enumerate(legs):
+            origin, noise = self._with_noise(point)
+            dwell = plan.dwell if place in turns else 0
+            # With several ranges, the first leg of each only goes to its top.
+            if plan.drift is not None and (len(ranges) == 1 or leg is not blocks[feature][0]):
+                result = self._drifting_leg(origin, feature, plan.drift / len(ranges), dwell, noise)
+            else:
+                result = self._leg(origin, leg, dwell, noise)
+            self.legs.append(replace(result, leg=leg, end=point if result.gave_out else result.end))
+            point, dropped = self.legs[-1].end, plan.trial and not result.converged
+            if dropped or result.gave_out or result.status == "zero_gradient":
+                break
+        done = Cycle(
+            index=self._index,
+            legs=tuple(self.legs),
+            rate=plan.rate,
+            kicked=self._kicked,
+            dtheta=root_mean_square(point.theta - self._start.theta),
+            seconds=time.perf_counter() - began,
+            retry=plan.retry,
+            follows=plan.follows,
+            dropped=dropped,
+            stage=plan.stage,
+            plan=plan,
+        )
+        return replace(done, shape=shape_of(self._paths)) if plan.drift is not None and done.whole else done
+
+    def _drifting_leg(
+        self, origin: Point, feature: int, change: Floats, dwell: int, noise: Floats | None
+    ) -> LegResult:
+        """The next leg of a range's path, in parts. The drift comes before one part of the cycle."""
+        trained, path, results = self._ranges[feature], self._paths[feature], list[LegResult]()
+        parts = parts_of_a_leg(trained, len(path))
+        for part in parts:
+            if len(path) == place_of_drift(trained):
+                origin = drift(self._landscape, origin, part.observable, change, self._rate)
+            began_at, stop = origin.theta, waypoint(trained, len(path), self._index)
+            if stop and not (stopover := self._descend(origin, stop, 0, noise)).gave_out:
+                results.append(stopover)
+                origin = stopover.end
+            results.append(self._leg(origin, part, dwell if part is parts[-1] else 0, noise))
+            if results[-1].gave_out:
+                break
+            origin = results[-1].end
+            path.append((began_at, origin.theta))
+        return joined(results)
+
+    def _leg(self, origin: Point, leg: Leg, dwell: int, noise: Floats | None) -> LegResult:
+        """A descent that hands its learned rate on."""
+        result = self._descend(origin, leg, dwell, noise)
+        if self._protocol.reset_rate != "leg":
+            self._rate = result.rate
+        return result
+
+    def _descend(self, origin: Point, leg: Leg, dwell: int, noise: Floats | None) -> LegResult:
+        shared: dict[str, Any] = {
+            "optimizer": self._optimizer,
+            "rate": self._rate,
+            "max_steps": self._max_steps,
+            "on_step": partial(self._on_progress, self._index, leg) if self._on_progress else None,
+        }
+        results = []
+        if self._plan.restarts:
+            kicks = self._seed, self._index, len(self.legs)
+            reached = reach(self._landscape, leg, protocol=self._protocol, seed=kicks, start=origin, **shared)
+            self._kicked |= reached.n_kicks > 0
             if not (dwell and reached.result.converged):
                 return reached.result
-            origin = reached.result.end
-        ways: dict[str, Any] = {
-            "dwell": dwell,
-            "noise": noise,
-            "slide": plan.slide,
-            "tolerance": protocol.tolerance,
-        }
-        result = run_leg(landscape, origin, leg, optimizer, relay=relay, **steps, **ways)
-        return joined([reached.result, result]) if plan.restarts else result
-
-    for place, (feature, leg) in enumerate(legs):
-        if on_leg:
-            on_leg(place)
-        trained, parts, path = ranges[feature], list[LegResult](), paths[feature]
-        origin, noise = _noise(point, protocol, max_steps, random) if index else (point, None)
-        # With several ranges, the first leg of each only goes to its top.
-        on_path = plan.drift is not None and (len(ranges) == 1 or leg is not blocks[feature][0])
-        for part in parts_of_a_leg(trained, len(path)) if on_path else [leg]:
-            if plan.drift is not None and on_path and len(path) == place_of_drift(trained):
-                origin = drift(landscape, origin, leg.observable, plan.drift / len(ranges), rate)
-            began_at = origin.theta
-            stop = waypoint(trained, len(path), index) if on_path else None
-            if stop and not (stopover := train(origin, stop, 0, noise)).gave_out:
-                parts.append(stopover)
-                origin = stopover.end
-            parts.append(train(origin, part, plan.dwell if place in turns and part == leg else 0, noise))
-            if parts[-1].gave_out:
-                parts[-1] = replace(parts[-1], end=point)
-                break
-            if on_path:
-                path.append((began_at, parts[-1].end.theta))
-            origin, rate = parts[-1].end, plan.rate if protocol.reset_rate == "leg" else parts[-1].rate
-        result = replace(joined(parts), leg=leg)
-        results.append(result)
-        point, dropped = result.end, plan.trial and not result.converged
-        if dropped or result.gave_out or result.status == "zero_gradient":
-            break
-    if on_leg:
-        on_leg(-1)
-
-    dtheta = root_mean_square(point.theta - start.theta)
-    done = Cycle(index, tuple(results), plan.rate, was_kicked, dtheta, 0.0, plan.retry, None, plan.follows)
-    done = replace(done, dropped=dropped, stage=plan.stage, plan=plan)
-    if plan.drift is not None:
-        done = replace(done, shape=shape_of(paths) if done.whole else None)
-    elif _returned_to_start(done, history, optimizer, protocol):
-        done = replace(done, flaws=_flaws(landscape, ranges, done, optimizer, protocol))
-    return replace(done, seconds=time.perf_counter() - began)
-
-
-def _flaws(
-    landscape: Landscape, ranges: Sequence[Range], done: Cycle, optimizer: Optimizer, protocol: CycleProtocol
-) -> tuple[str, ...]:
-    if done.stage != "settle":
-        return soft_modes.flaws(landscape, ranges, done.legs, optimizer.final_learning_rate)
-    # A run that may not retry never looks past an end.
-    return looking.flaws(landscape, ranges, done, optimizer, protocol) if protocol.max_retries else ()
-
-
-def _returned_to_start(
-    done: Cycle, history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtocol
-) -> bool:
-    final = optimizer.final_learning_rate
-    if not (done.index and done.converged and done.rate <= final):
-        return False
-    if protocol.rule == "paper" and done.stage != "refine":
-        return False
-    allowed = protocol.absorbed_below
-    if allowed is None:
-        settled = done.retry == "return" or all(
-            each.index and each.rate <= final and not each.retry and each.shape is None
-            for each in (*history[-SETTLING_CYCLES:], done)
+            results, origin = [reached.result], reached.result.end
+        result = run_leg(
+            self._landscape,
+            origin,
+            leg,
+            tolerance=self._protocol.tolerance,
+            dwell=dwell,
+            noise=noise,
+            slide=self._plan.slide,
+            relay=self._relay,
+            **shared,
         )
-        allowed = ABSORBED_BELOW[
-            "other" if optimizer.name != "steepest" else "settled" if settled else "steepest"
-        ]
-        if done.stage == "settle":
-            allowed *= min(1.0, math.sqrt(USUAL_PARAMETERS / len(done.end.theta)))
-    return done.dtheta < allowed * final
+        return joined([*results, result])
 
-
-def _noise(
-    point: Point, protocol: CycleProtocol, max_steps: int, random: np.random.Generator
-) -> tuple[Point, Floats | None]:
-    """A leg's start, and the noise of its steps."""
-    size = len(point.theta)
-    if not protocol.noise:
-        return point, None
-    if protocol.noise_every == "leg":
-        return replace(point, theta=point.theta + random.normal(0, protocol.noise, size)), None
-    return point, random.normal(0, protocol.noise, (min(max_steps, MAX_NOISE_NUMBERS // size + 1), size))
+    def _with_noise(self, point: Point) -> tuple[Point, Floats | None]:
+        """A leg's start, and the noise of its steps."""
+        size, noise = len(point.theta), self._protocol.noise
+        if not (noise and self._index):
+            return point, None
+        if self._protocol.noise_every == "leg":
+            return replace(point, theta=point.theta + self._random.normal(0, noise, size)), None
+        n_rows = min(self._max_steps, MAX_NOISE_NUMBERS // size + 1)
+        return point, self._random.normal(0, noise, (n_rows, size))

@@ -17,11 +17,11 @@ def decide(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtoc
     if not last.whole:
         return verdicts.gave_out(last)
     if last.absorbed:
-        return verdicts.absorbed(last, n_retries=0)
+        return verdicts.absorbed(history)
     if last.stage == "refine":
         return verdicts.unfinished(history, optimizer, "not_absorbed")
     if last.index and is_smooth(last):
-        return Plan(optimizer.final_learning_rate, stage="refine")
+        return Plan(optimizer.final_learning_rate, stage="refine", fixed_rate=True)
     if last.index >= protocol.max_cycles:
         return verdicts.unfinished(history, optimizer, "not_absorbed")
     return Plan(last.legs[-1].rate if protocol.reset_rate == "never" else optimizer.learning_rate)

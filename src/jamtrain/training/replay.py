@@ -1,13 +1,12 @@
 """Run one cycle of a finished training again, to see each step: a training keeps only the ends of legs."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 from jamtrain.arrays import Floats, Ints
 from jamtrain.errors import JamtrainError
 from jamtrain.landscapes.interface import Landscape, Point, Sample, Tracker
 from jamtrain.training.history import Plan, Training
-from jamtrain.training.one_cycle import run_cycle
+from jamtrain.training.one_cycle import CycleRun
 from jamtrain.training.rules import decide
 
 # Called after each evaluation with the leg's place in the cycle, the sample, and the tracker that gave it.
@@ -22,23 +21,9 @@ def replay(
     plan = training.cycles[index].plan or decide(history, optimizer, protocol)
     if not isinstance(plan, Plan):
         raise JamtrainError(f"cycle {index} cannot be run again, since its protocol would not have run it")
-    places: list[int] = []
-
-    def on_sample_of_a_leg(sample: Sample, tracker: Tracker) -> None:
-        on_sample(places[-1], sample, tracker)
-
-    def on_leg(place: int) -> None:
-        if place < 0:  # an absorbed cycle would go on to look past its two ends
-            raise _CycleEnded
-        places.append(place)
-
-    watched = _Watched(landscape, on_sample_of_a_leg)
-    with suppress(_CycleEnded):
-        run_cycle(watched, training.ranges, optimizer, protocol, seed, history, plan, on_leg=on_leg)
-
-
-class _CycleEnded(Exception):
-    pass
+    watched = _Watched(landscape, lambda sample, tracker: on_sample(len(run.legs), sample, tracker))
+    run: CycleRun = CycleRun(watched, training.ranges, optimizer, protocol, seed, history, plan)
+    run.carry_out()
 
 
 class _Watched:

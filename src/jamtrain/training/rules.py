@@ -26,11 +26,11 @@ def decide(history: Sequence[Cycle], optimizer: Optimizer, protocol: CycleProtoc
         return decision
     if not isinstance(decision, Plan):
         raise InputError(f"protocol.rule returned {decision!r}; it must return a Plan or a Verdict")
-    # The paper's refinement cycle comes on top of its limit.
-    if len(history) > protocol.max_cycles + (decision.stage == "refine"):
+    # The paper's rule keeps to the limit itself, and its refinement cycle comes on top of that.
+    if len(history) > protocol.max_cycles + (protocol.rule == "paper"):
         last = history[-1]
         if last.absorbed:
-            return verdicts.absorbed(last, n_retries=0)
+            return verdicts.absorbed(history)
         if not (last.whole or last.dropped):
             return verdicts.gave_out(last)
         return verdicts.unfinished(history, optimizer, "not_absorbed")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from jamtrain.training import looking, soft_modes
-from jamtrain.training.history import Cycle, Verdict
+from jamtrain.training.history import Cycle, Verdict, count_retries
 from jamtrain.training.leg import LegResult
 from jamtrain.training.optimizers import Optimizer
 
@@ -24,12 +24,20 @@ _GAVE_OUT = {
 }
 
 
-def absorbed(last: Cycle, n_retries: int) -> Verdict:
+def absorbed(history: Sequence[Cycle]) -> Verdict:
+    last, n_retries = history[-1], count_retries(history)
     retried = f"after {n_retries} {'retry' if n_retries == 1 else 'retries'}"
     after = f", {retried if n_retries else 'by cycling alone'}"
     warnings = tuple(f"absorbed, but {EXPLANATIONS[flaw]}" for flaw in dict.fromkeys(last.flaws or ()))
     return Verdict(
         "absorbed", f"cycle {last.index} met every target and returned to its start{after}", warnings
+    )
+
+
+def kept_moving_by_noise(last: Cycle) -> Verdict:
+    return Verdict(
+        "not_absorbed",
+        f"after {last.index} cycles, protocol.noise keeps the parameters moving by {last.dtheta:.2g} a cycle",
     )
 
 
@@ -59,6 +67,16 @@ def unfinished(history: Sequence[Cycle], optimizer: Optimizer, status: str) -> V
                 f"trapped at {worst.value:.4g} on the way to {_aim(worst)}; try a larger protocol.kick, "
                 "optimizer.learning_rate or protocol.max_steps, or a narrower range"
             )
+    elif status == "stalled" and last.stage == "warm":
+        cause = (
+            "the long steps never met every target in two cycles running; try a lower "
+            "optimizer.learning_rate, a higher protocol.max_steps, or a narrower range"
+        )
+    elif status == "stalled" and last.stage == "settle":
+        cause = (
+            f"still moving by {last.dtheta:.2g} a cycle, with {last.ncc_cum} contact changes, long after the "
+            "drift ended; try a higher protocol.ageing_cycles or protocol.absorbed_below, or a narrower range"
+        )
     elif last.rate > optimizer.final_learning_rate:
         cause = f"every target is met, but the rate is still {last.rate:.2g}; raise protocol.max_cycles"
     elif last.ncc_cum > sum(leg.ncc_net for leg in last.legs):
