@@ -2,9 +2,10 @@
 # Does a floor on the area fraction rescue nu in [0.5, 1.0]? The control has no constraint.
 # task=probe source=SWEEP then tells whether an edge is the constraint's or a contact's.
 defaults:
-  - override /protocol: anneal
   - override /range: unjamming
 
+protocol:
+  max_retries: 0 # select nothing, so that the arms can be compared
 readout:
   cycles: [-1]
 report:

@@ -4,6 +4,8 @@
 defaults:
   - override /range: density
 
+protocol:
+  max_retries: 0 # select nothing
 readout:
   cycles: [0, -1]
 report:

@@ -2,7 +2,7 @@
 # When does memory form? The width of the range, which ends at 0.5, against the number of species.
 # The control has two species, too few to choose a path. sweeps=memory_size varies the number of particles.
 protocol:
-  max_retry_steps: 100000 # a fifth of the default, since runs that fail spend all of it
+  max_retries: 0 # select nothing, so that the arms can be compared
 readout:
   cycles: [-1]
 hydra:

@@ -2,7 +2,7 @@
 # The success rate, the cycles needed and the cost against the number of particles, with four to a species.
 # The control is the paper's 128.
 protocol:
-  max_retry_steps: 100000 # a fifth of the default, since runs that fail spend all of it
+  max_retries: 0 # select nothing, so that the arms can be compared
 readout:
   cycles: [-1]
 report:

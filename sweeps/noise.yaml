@@ -2,14 +2,12 @@
 # Two nested ranges: is the inner one remembered for a while, and does noise keep it? The control has no noise.
 # Add protocol.noise_every=step for noise at every step.
 defaults:
-  - override /protocol: anneal
   - override /range: nested
 
 protocol:
-  max_cycles: 20 # a noisy run never returns exactly to its start
   max_retries: 0 # so that the control, like the noisy runs, is one unbroken history
 readout:
-  cycles: [3, 6, -1]
+  cycles: [50, -1]
   max_steps: 5000
   # One grid for both ranges, so that a readout from the inner range crosses the outer ends too.
   targets: [

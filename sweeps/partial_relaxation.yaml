@@ -2,7 +2,7 @@
 # A set number of relaxation steps between updates: does memory form, and at what cost?
 # The control, null, relaxes fully.
 protocol:
-  max_retry_steps: 100000 # a fifth of the default, since runs that fail spend all of it
+  max_retries: 0 # select nothing, so that the arms can be compared
 readout:
   cycles: [-1]
 report:

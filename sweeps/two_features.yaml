@@ -5,7 +5,7 @@ system:
   n_particles: 64
   n_species: 16
 protocol:
-  max_retry_steps: 100000 # a fifth of the default, since runs that fail spend all of it
+  max_retries: 0 # select nothing, so that the arms can be compared
 readout:
   cycles: [-1]
 report:

@@ -11,6 +11,7 @@ from jamtrain.training.one_cycle import CycleRun, OnProgress
 from jamtrain.training.optimizers import Optimizer
 from jamtrain.training.protocol import CycleProtocol, Range
 from jamtrain.training.rules import decide
+from jamtrain.training.sizing import sized_for
 
 
 def cycle(
@@ -29,7 +30,8 @@ def cycle(
     Args:
         landscape: what is trained, such as a `PackingLandscape`.
         ranges: the targets of a cycle. Several ranges are cycled in turn.
-        optimizer: how gradients become steps.
+        optimizer: how gradients become steps. By default `Optimizer()`, which under the default protocol gets
+            a lower final rate for a packing of over 128 particles.
         protocol: what changes between cycles, and when to stop.
         seed: of the kicks and the noise.
         history: cycles that `on_cycle` was given. With the same settings, the training goes on from them
@@ -38,7 +40,8 @@ def cycle(
         on_progress: called with the cycle's number, the leg, its steps so far and the loss, a few times a
             second.
     """
-    optimizer, protocol = optimizer or Optimizer(), protocol or CycleProtocol()
+    protocol = protocol or CycleProtocol()
+    optimizer = optimizer or sized_for(landscape, Optimizer(), protocol)
     ranges = tuple(
         replace(each, observable=each.observable or landscape.default_observable)
         for each in ([ranges] if isinstance(ranges, Range) else ranges)

@@ -25,7 +25,8 @@ class Optimizer:
             `adam`, `lbfgs`, ...), or a function like `optax.adam` that takes `learning_rate`.
         learning_rate: the rate of the first training. For `steepest` it is the length of a step, and for
             `polyak_sgd` its `max_learning_rate`.
-        final_learning_rate: the rate of the last cycles and of the readout.
+        final_learning_rate: the rate of the last cycles and of the readout. A command that leaves it null
+            gets 1e-5, and under the default protocol less for a packing of over 128 particles.
         options: further arguments of the optax optimiser.
         landing: shorten a step that would overshoot the target, to the length that Newton's method gives.
         meta_learning_rate: above 0, the rate itself is learned: rate = sigmoid(eta), and Adam moves eta

@@ -22,6 +22,7 @@ from jamtrain.runs.functions import FROM_PYTHON
 from jamtrain.runs.identity import input_digests, map_files
 from jamtrain.runs.settings import PHYSICS, default_settings, spelled, with_defaults
 from jamtrain.runs.stored_run import require_trained
+from jamtrain.training.sizing import sized_for
 
 # A task that works on a run takes these from that run.
 INHERITED = tuple(name for name in PHYSICS if name not in ("task", "source", "readout"))
@@ -125,6 +126,10 @@ class JobChecker:
             check_experiment(experiment, landscape := experiment.landscape(system))
             settings["target"]["name"] = experiment.observable_on(landscape)
             settings["range"]["step"] = experiment.ranges[0].step
+            if settings["optimizer"]["final_learning_rate"] is None:
+                optimizer = sized_for(landscape, experiment.optimizer, experiment.protocol)
+                experiment = replace(experiment, optimizer=optimizer)
+                settings["optimizer"]["final_learning_rate"] = optimizer.final_learning_rate
             if settings["system"].get("n_species", 0) is None:
                 settings["system"]["n_species"] = getattr(system, "n_species", None)
         elif settings["system"]["_target_"].startswith(FROM_PYTHON):

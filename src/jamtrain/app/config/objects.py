@@ -32,6 +32,9 @@ def experiment_of(settings: Mapping[str, Any], given: Given) -> Experiment:
     first = {name: value for name, value in settings["range"].items() if name != "then"}
     potential = build(target_of(settings.get("potential"), "potential"), settings["potential"], "potential")
     engine = dict(settings.get("engine") or {})
+    optimizer = dict(settings["optimizer"])
+    if optimizer["final_learning_rate"] is None:  # until the size of the system is known
+        del optimizer["final_learning_rate"]
     constraints, draw = settings.get("constraints"), settings["system"].get("_draw_")
     return Experiment(
         settings=settings,
@@ -42,7 +45,7 @@ def experiment_of(settings: Mapping[str, Any], given: Given) -> Experiment:
         parameters=build(Parameters, settings["parameters"], "parameters"),
         target=build(Target, settings["target"], "target"),
         ranges=(build(range_of, first, "range"), *map(_further_range, further)),
-        optimizer=build(Optimizer, settings["optimizer"], "optimizer"),
+        optimizer=build(Optimizer, optimizer, "optimizer"),
         protocol=_with_rule(build(CycleProtocol, settings["protocol"], "protocol"), given),
         readout=build(ReadoutSettings, settings["readout"], "readout"),
         output=build(Output, settings["output"], "output"),
