@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import jamtrain
-from studies import controls, figures, pages, summaries
+from studies import figures, pages, summaries
 from studies.catalogue import STUDIES
 
 
@@ -38,10 +38,8 @@ def main() -> None:
             jamtrain.sweep(*study.words, *source, "output.figures=false", *settings, folder=folder)
         sweep = jamtrain.load_sweep(folder)
         summaries.write(name, summaries.of_runs(sweep, study.columns))
-        if study.curves:
-            summaries.write(f"{name}_curves", summaries.of_curves(sweep))
-        if study.controls:
-            summaries.write(f"{name}_controls", controls.of_sweep(sweep))
+        for kind in study.more:
+            summaries.write(f"{name}_{kind}", summaries.FURTHER[kind](sweep))
     for path in (*pages.fill_all(), *figures.draw_all()):
         print(f"made {path}")
 

@@ -1,14 +1,13 @@
 """Every number and table that the manual quotes from the studies, by name."""
 
-from collections.abc import Iterable, Sequence
 from functools import cache
 
 import pandas as pd
 
 from jamtrain import find_edges
 from jamtrain.memory.assessment import EDGE_TOLERANCE
-from jamtrain.records.tables.sweep_statistics import wilson_interval
 from studies.figures import TRAINED, mean_curve
+from studies.phrases import count, rate, rounded, table
 from studies.summaries import read
 
 RANGES = {
@@ -19,25 +18,6 @@ RANGES = {
     "c_xxyy": "`c_xxyy` in [0.12, 0.16]",
 }
 ENDS = ("lower", "upper")
-
-
-def count(flags: pd.Series) -> str:
-    return f"{int(flags.sum())} of {len(flags)}"
-
-
-def rate(flags: pd.Series) -> str:
-    low, high = wilson_interval(int(flags.sum()), len(flags))
-    return f"{count(flags)} ({100 * low:.0f}\N{EN DASH}{high:.0%})"
-
-
-def rounded(value: float) -> str:
-    """A whole number to two figures, and a small one to one."""
-    return f"{float(f'{value:.2g}'):,.0f}" if value >= 1 or not value else f"{value:.0e}".replace("e-0", "e-")
-
-
-def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [" | ".join(map(str, row)) for row in (heading, ["---"] * len(heading), *rows)]
-    return "\n\n" + "".join(f"| {line} |\n" for line in lines) + "\n"
 
 
 def five_ranges(suffix: str = "") -> pd.DataFrame:
