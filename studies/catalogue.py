@@ -82,7 +82,6 @@ STUDIES |= {
         ("cycles", "training_seconds"),
         more=("edges", "medians"),
     ),
-    "half_size": Study((FORTY_SEEDS, ALONE, LAST_CYCLE, *HALF_SIZE), ARM),
     "density": Study(("sweeps=density", FORTY_SEEDS, *HALF_SIZE, *COARSE), ARM, more=("edges", "medians")),
     "relaxation": Study(
         (

@@ -106,7 +106,6 @@ def questions() -> dict[str, Question]:
             (
                 remembering("width 0.1", "narrow_range"),
                 remembering("8 species", "few_species"),
-                remembering("64 discs", "half_size"),
             ),
         ),
     }

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from jamtrain import Range
 from jamtrain.figures import readout, style
-from studies import summaries
+from studies import answer_figures, summaries
 
 TRAINED = Range(0.0, 0.5)
 # The paper's evidence is the mean of this many readouts.
@@ -71,7 +71,7 @@ def draw_all() -> list[Path]:
     images = summaries.DOCS / "images"
     return [
         style.save_figure(draw(), images / f"{draw.__name__}.png")
-        for draw in (before_and_after, means_of_ten)
+        for draw in (before_and_after, means_of_ten, *answer_figures.FIGURES)
     ]
 
 

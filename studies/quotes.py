@@ -6,6 +6,7 @@ import pandas as pd
 
 from jamtrain import find_edges
 from jamtrain.memory.assessment import EDGE_TOLERANCE
+from studies import answers
 from studies.figures import TRAINED, mean_curve
 from studies.phrases import count, rate, rounded, table
 from studies.summaries import read
@@ -176,7 +177,33 @@ def of_the_predictions() -> dict[str, str]:
     return {"predictions": table(heading, rows)}
 
 
+def of_the_predictions_without_selection() -> dict[str, str]:
+    probes, paths = read("control_probed"), read("control_probed_paths")["path"]
+
+    def p2(end: str, remembered: bool) -> str:
+        own = probes[probes["remembered"].isin(("two_sided", f"{end}_only")) == remembered]
+        return rate(own[f"P2_{end}"] == "holds")
+
+    rows = [
+        (
+            "P1, where the line has a kink in its middle",
+            rate(probes["P1"][probes["P1"] != "vacuous"] == "holds"),
+        ),
+        ("P2 at remembered lower ends", p2("lower", True)),
+        ("P2 at lower ends that are not remembered", p2("lower", False)),
+        ("P2 at remembered upper ends", p2("upper", True)),
+        ("P3", rate(probes["P3"] == "holds")),
+    ]
+    return {
+        "predictions.alone": table(("prediction", "holds in"), rows),
+        "p1.fails": rate(probes["P1"] == "fails"),
+        "p1.on_the_path": count(paths == "type_2"),
+        "control": rate(read("control")["memory"] == "two_sided"),
+    }
+
+
 @cache
 def quotes() -> dict[str, str]:
     parts = of_memory, of_the_absorbed_state, of_the_controls, of_the_papers_recipe, of_the_first_training
-    return {name: text for part in (*parts, of_the_predictions) for name, text in part().items()}
+    predictions = of_the_predictions, of_the_predictions_without_selection
+    return {name: text for part in (*parts, *predictions, *answers.PARTS) for name, text in part().items()}

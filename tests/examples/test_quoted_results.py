@@ -24,7 +24,7 @@ def test_every_quote_is_used():
     assert used == set(quotes())
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/results.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/results.md", "docs/open-questions.md"])
 def test_no_rate_is_typed_by_hand(page):
     assert re.findall(r"\d+ (?:of|in) \d+", pages.MARKED.sub("", (ROOT / page).read_text())) == []
 
