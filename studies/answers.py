@@ -67,6 +67,7 @@ def of_the_details() -> dict[str, str]:
         "area.unjammed": rate(free["status"] == "unjammed"),
         "area.unjammed_with_floor": rate(floored["status"] == "unjammed"),
         "area.reached": count(free["packing_fraction"] < 0.9),
+        "area.backed": count(_backings(floored) == "contact"),
         "density.absorbed": count(cycled["status"] == "absorbed"),
         "density.two_sided": rate(cycled["memory"] == "two_sided"),
         "features.both": rate((features["memory"] == "two_sided") & (features["memory_1"] == "two_sided")),
@@ -79,12 +80,11 @@ def of_the_details() -> dict[str, str]:
 def of_size() -> dict[str, str]:
     def row(name: str, study: str) -> tuple[str, ...]:
         runs = runs_of(study)
-        backings = pd.concat([runs["lower_backing"], runs["upper_backing"]]).dropna()
         return (
             name,
             count(runs["status"] == "absorbed"),
             rate(runs["memory"] == "two_sided"),
-            count(backings == "contact"),
+            count(_backings(runs) == "contact"),
             rounded(runs["training_seconds"].median()),
         )
 
@@ -96,6 +96,11 @@ def of_size() -> dict[str, str]:
         "median seconds of training",
     )
     return {"sizes": table(heading, [row("128", "control"), row("2,048", "size_2048")])}
+
+
+def _backings(runs: pd.DataFrame) -> pd.Series:
+    """What is behind each remembered end."""
+    return pd.concat([runs["lower_backing"], runs["upper_backing"]]).dropna()
 
 
 def of_leaps() -> dict[str, str]:
