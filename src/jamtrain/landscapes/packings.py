@@ -1,6 +1,7 @@
 """A packing as a landscape: the state is the positions, and the branch is the set of contacts."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -156,6 +157,15 @@ class PackingLandscape:
         return replace(
             self._packing, positions=point.state, diameters=diameters, stiffness=stiffness, box=box
         )
+
+
+def without_step_limit(landscape: PackingLandscape) -> PackingLandscape:
+    """A twin that relaxes fully at every change of theta, or the landscape itself if it does so already."""
+    if landscape._relaxation_steps is None:
+        return landscape
+    twin = copy(landscape)
+    twin._make_solid, twin._relaxation_steps, twin._usual_trackers = engine_named(twin.engine), None, None
+    return twin
 
 
 class SolidTracker:

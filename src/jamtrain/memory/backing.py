@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jamtrain.landscapes.interface import Landscape, Point
+from jamtrain.landscapes.relaxing import fully_relaxing
 from jamtrain.memory.discontinuities import Discontinuity, ProbeSettings, probe_line
 from jamtrain.training.history import Training
 from jamtrain.training.leg import LegResult, run_leg
@@ -34,6 +35,7 @@ def kinks_behind(
     trained, cycle = training.ranges[feature], training.last_whole_cycle
     if trained.hold is not None or cycle is None or not cycle.index:
         return None
+    landscape = fully_relaxing(landscape)
     point, near, outwards = training.ends(cycle, feature)[end], NEAR * trained.width, 2 * end - 1
 
     def towards(value: float, max_steps: int = training.protocol.max_steps) -> LegResult:

@@ -15,6 +15,7 @@ from jamtrain.errors import InputError, require_at_least, require_positive
 from jamtrain.landscapes.constraints import Constrained, unconstrained
 from jamtrain.landscapes.interface import Health, Landscape, Point
 from jamtrain.landscapes.packings import PackingLandscape
+from jamtrain.landscapes.relaxing import fully_relaxing
 from jamtrain.memory.line_scan import LEAST_JUMP, Crossing, Line, Station, locate, scan
 from jamtrain.printing import brief
 from jamtrain.signals import safely_interruptible
@@ -160,7 +161,7 @@ def probe_line(
     """Find and class the kinks between `start` (gamma = 0) and `end` (gamma = 1), and a little past both.
 
     Args:
-        landscape: the one to search.
+        landscape: the one to search. A packing relaxes fully, whatever its `relaxation_steps`.
         start, end: each a `Point`, or (P,) parameters in the units of `Point.theta`.
         observable: the name of F. By default the landscape's own.
         settings: how finely and how far to search.
@@ -169,6 +170,7 @@ def probe_line(
             so its type depends on that. By default it is the whole change of F along the line.
     """
     settings, observable = settings or ProbeSettings(), observable or landscape.default_observable
+    landscape = fully_relaxing(landscape)
     origin, last = _as_point(landscape, start), _as_point(landscape, end)
     line = Line(landscape, observable, origin, last.theta - origin.theta)
     if not line.length:

@@ -12,6 +12,7 @@ import numpy as np
 
 from jamtrain.arrays import Floats
 from jamtrain.landscapes.interface import Health, Landscape
+from jamtrain.landscapes.relaxing import fully_relaxing
 from jamtrain.training.leg import LegResult
 from jamtrain.training.protocol import Range, turning_legs
 
@@ -66,7 +67,7 @@ def _end(landscape: Landscape, trained: Range, legs: Sequence[LegResult], outwar
     earlier, before, last = legs
     theta = last.end.theta
     steepness = abs(last.leg.target - before.leg.target) / trained.width / _length(theta - before.end.theta)
-    tracker = landscape.follow(last.end, last.leg.observable)
+    tracker = fully_relaxing(landscape).follow(last.end, last.leg.observable)
     gradient = tracker.evaluate(theta).gradient
     direction, path = gradient / _length(gradient), before.end.theta - earlier.end.theta
     faded = _length(gradient) / trained.width < FADED * steepness
