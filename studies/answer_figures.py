@@ -13,7 +13,7 @@ NU = r"$\nu$"
 
 def effects() -> Figure:
     """Each arm's effect on its rate, under the title of its question."""
-    figure, ((axes,),) = style.panels(1, 1, 7.0, 5.6)
+    figure, ((axes,),) = style.panels(1, 1, 7.0, 6.2)
     labels: list[tuple[str, str]] = []
     for question in questions().values():
         labels.append((question.title, "bold"))

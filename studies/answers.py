@@ -59,7 +59,6 @@ def of_the_cost_to_close() -> dict[str, str]:
 def of_the_details() -> dict[str, str]:
     free, floored = (runs_of("area", {"constraints": name}) for name in ("none", "area_fraction"))
     cycled = edges_at("density", {}, DENSITIES)
-    features = runs_of("two_features", {"range": "two_features"})
     costs = (
         runs_of("relaxation").groupby("engine.relaxation_steps", dropna=False)["training_seconds"].median()
     )
@@ -70,11 +69,16 @@ def of_the_details() -> dict[str, str]:
         "area.backed": count(_backings(floored) == "contact"),
         "density.absorbed": count(cycled["status"] == "absorbed"),
         "density.two_sided": rate(cycled["memory"] == "two_sided"),
-        "features.both": rate((features["memory"] == "two_sided") & (features["memory_1"] == "two_sided")),
+        "features.both": _all_four_ends(runs_of("two_features", {"range": "two_features"})),
+        "second_feature.both": _all_four_ends(runs_of("second_feature")),
         "relaxation.cost": " and ".join(
             f"{costs[n] / costs[costs.index.isna()].item():.1f}" for n in (100, 10)
         ),
     }
+
+
+def _all_four_ends(runs: pd.DataFrame) -> str:
+    return rate((runs["memory"] == "two_sided") & (runs["memory_1"] == "two_sided"))
 
 
 def of_size() -> dict[str, str]:

@@ -76,6 +76,9 @@ STUDIES |= {
     "two_features": Study(
         ("sweeps=two_features", FORTY_SEEDS), (*ARM, "memory_1"), more=("edges", "medians")
     ),
+    "second_feature": Study(
+        (FORTY_SEEDS, ALONE, LAST_CYCLE, "range.then=[{target:c_xxxx,min:0.2,max:0.23}]"), (*ARM, "memory_1")
+    ),
     "area": Study(("sweeps=area_constraint", FORTY_SEEDS, *HALF_SIZE), (*ARM, "packing_fraction")),
     "noise": Study(
         ("sweeps=noise", FORTY_SEEDS, "protocol.noise=0.0,1e-5", LAST_CYCLE),

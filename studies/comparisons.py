@@ -89,12 +89,20 @@ def questions() -> dict[str, Question]:
             remembering("no constraint", "area", {"constraints": "none"}),
             (remembering("a floor of 0.9", "area", {"constraints": "area_fraction"}),),
         ),
+        "second_feature": Question(
+            "two features, on 128 discs",
+            usual._replace(name="`nu`, trained alone"),
+            (
+                remembering("`nu`, trained first of two", "second_feature"),
+                remembering("`c_xxxx`, trained after `nu`", "second_feature", column="memory_1"),
+            ),
+        ),
         "features": Question(
-            "two features",
+            "two features, on the paper's 64 discs",
             remembering("`c_xxyy`, trained alone", "two_features", {"range": "c_xxyy"}),
             (
                 remembering("`c_xxyy`, trained first of two", "two_features", both),
-                remembering("`c_xxxx`, trained second", "two_features", both, "memory_1"),
+                remembering("`c_xxxx`, trained after `c_xxyy`", "two_features", both, "memory_1"),
             ),
         ),
         "spheres": Question(
