@@ -61,7 +61,7 @@ STUDIES = {
         more=("curves",),
     ),
     "paper_readings": Study(
-        (*PAPER, "seed=range(200,204)", "protocol.reset_rate=never,cycle,leg", "readout.cycles=[]"),
+        (*PAPER, "seed=range(200,220)", "protocol.reset_rate=never,cycle,leg", "readout.cycles=[]"),
         ("cycles", "last_legs_converged"),
     ),
     "small": Study(("system=small", TEN_SEEDS), MEMORY),
