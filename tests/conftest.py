@@ -1,7 +1,9 @@
 """What holds for every test: one thread, and nothing written to the checkout or to the user's own MLflow."""
 
+import inspect
 import os
 import sys
+from pathlib import Path
 
 import absl.logging
 import pytest
@@ -20,3 +22,14 @@ def _outside_the_checkout(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("working"))
         yield
+
+
+@pytest.fixture(autouse=True)
+def _forget_the_modules_that_a_test_wrote(tmp_path):
+    """Two tests may each write and import a file of one name, and Python would give both the first."""
+    known = set(sys.modules)
+    yield
+    for name in set(sys.modules) - known:
+        file = inspect.getattr_static(sys.modules[name], "__file__", None)
+        if isinstance(file, str) and Path(file).is_relative_to(tmp_path):
+            del sys.modules[name]
