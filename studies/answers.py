@@ -5,6 +5,7 @@ import pandas as pd
 from studies.comparisons import DENSITIES, Arm, Question, edges_at, questions, runs_of
 from studies.effects import seeds_to_resolve
 from studies.phrases import count, points, rate, rounded, table
+from studies.summaries import backed
 
 # An effect counts as known once its interval reaches no further than this to each side.
 REACH = 0.1
@@ -66,7 +67,7 @@ def of_the_details() -> dict[str, str]:
         "area.unjammed": rate(free["status"] == "unjammed"),
         "area.unjammed_with_floor": rate(floored["status"] == "unjammed"),
         "area.reached": count(free["packing_fraction"] < 0.9),
-        "area.backed": count(_backings(floored) == "contact"),
+        "area.backed": count(backed(floored)),
         "density.absorbed": count(cycled["status"] == "absorbed"),
         "density.two_sided": rate(cycled["memory"] == "two_sided"),
         "features.both": _all_four_ends(runs_of("two_features", {"range": "two_features"})),
@@ -88,7 +89,7 @@ def of_size() -> dict[str, str]:
             name,
             count(runs["status"] == "absorbed"),
             rate(runs["memory"] == "two_sided"),
-            count(_backings(runs) == "contact"),
+            count(backed(runs)),
             rounded(runs["training_seconds"].median()),
         )
 
@@ -100,11 +101,6 @@ def of_size() -> dict[str, str]:
         "median seconds of training",
     )
     return {"sizes": table(heading, [row("128", "control"), row("2,048", "size_2048")])}
-
-
-def _backings(runs: pd.DataFrame) -> pd.Series:
-    """What is behind each remembered end."""
-    return pd.concat([runs["lower_backing"], runs["upper_backing"]]).dropna()
 
 
 def of_leaps() -> dict[str, str]:

@@ -9,7 +9,7 @@ from jamtrain.memory.assessment import EDGE_TOLERANCE
 from studies import answers
 from studies.figures import TRAINED, mean_curve
 from studies.phrases import count, rate, rounded, table
-from studies.summaries import read
+from studies.summaries import backed, read
 
 RANGES = {
     "default": "`nu` in [0, 0.5]",
@@ -38,9 +38,6 @@ def of_memory() -> dict[str, str]:
     )
     main = runs[runs["range"] == "default"]
 
-    def backed(some: pd.DataFrame, *ends: str) -> pd.Series:
-        return pd.concat([some[f"{end}_backing"] for end in ends]).dropna() == "contact"
-
     rates = [
         (
             name,
@@ -50,7 +47,7 @@ def of_memory() -> dict[str, str]:
         )
         for name, own in by_range(runs)
     ]
-    backings = [(name, *(count(backed(own, end)) for end in ENDS)) for name, own in by_range(runs)]
+    backings = [(name, *(count(backed(own, [end])) for end in ENDS)) for name, own in by_range(runs)]
     return {
         "rates": table(
             ("range", "two-sided by cycling alone", "with retries", "median cycles", "median steps"), rates
@@ -60,7 +57,7 @@ def of_memory() -> dict[str, str]:
         "main.retried": count(main["both"]),
         "five.alone": count(runs["alone"]),
         "five.retried": count(runs["both"]),
-        "five.backed": count(backed(runs, *ENDS)),
+        "five.backed": count(backed(runs)),
         "small": count(read("small")["memory"] == "two_sided"),
         "small.alone": count(read("small")["memory_without_retries"] == "two_sided"),
     }

@@ -24,6 +24,11 @@ def write(name: str, table: pd.DataFrame) -> None:
     table.to_csv(DOCS / "data" / f"{name}.csv", index=False, float_format="%.4g", lineterminator="\n")
 
 
+def backed(runs: pd.DataFrame, ends: Sequence[str] = ("lower", "upper")) -> pd.Series:
+    """Whether a contact is behind each of those ends that is remembered."""
+    return pd.concat([runs[f"{end}_backing"] for end in ends]).dropna() == "contact"
+
+
 def of_runs(sweep: SweepTables, columns: Sequence[str]) -> pd.DataFrame:
     """A row a run: what was varied, and those `columns` of summary.csv."""
     if n_unfinished := sweep.runs["status"].isin(UNFINISHED).sum():
